@@ -1,0 +1,115 @@
+"""What every kind of axis provides.
+
+Methods that act on an array take the axis's position in it, `at`, counted from the end.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpecore._types import Array, Reals
+
+
+class Bands(NamedTuple):
+    """A real symmetric operator on the modes: its diagonal, and the bands at 1 and 2 from it."""
+
+    diagonal: Reals
+    first: Reals | None = None
+    second: Reals | None = None
+
+
+class RealModes(NamedTuple):
+    """Real orthonormal modes: their values (modes, nodes), parities, and kinetic energy."""
+
+    values: Reals
+    parities: Array
+    kinetic: Bands
+
+
+class MomentumPairs(NamedTuple):
+    """Even and odd modes such that even ± i odd has momentum ± `momenta`.
+
+    Where the momentum is zero the two are unrelated, and the odd one has `odd_momenta`.
+    """
+
+    even: Reals
+    odd: Reals
+    momenta: Reals
+    odd_momenta: Reals
+
+
+def shaped(values: Array, at: int) -> Array:
+    """A 1D array, shaped to broadcast along position `at`."""
+    return values.reshape((-1,) + (1,) * (-1 - at))
+
+
+def cut(values: Array, part: slice, at: int) -> Array:
+    index: tuple[Any, ...] = (..., part) + (slice(None),) * (-1 - at)
+    return values[index]
+
+
+class Axis(ABC):
+    """One coordinate: nodes, quadrature weights and orthonormal modes."""
+
+    n: int
+
+    @property
+    @abstractmethod
+    def nodes(self) -> Reals:
+        """The nodes, in rising order."""
+
+    @property
+    @abstractmethod
+    def weights(self) -> Reals:
+        """The quadrature weights of the nodes."""
+
+    @property
+    @abstractmethod
+    def _middle(self) -> float:
+        """The point that the nodes are symmetric about."""
+
+    @cached_property
+    def _mirror(self) -> Array:
+        """The index of each node's image in the middle."""
+        return np.arange(self.n)[::-1]
+
+    @cached_property
+    def _top_modes(self) -> slice:
+        """The top eighth, but at least one of each parity: a symmetric state lacks the other."""
+        return slice(self.n - max(self.n // 8, 2 if self.n > 3 else 1), self.n)
+
+    @cached_property
+    def _cache(self) -> dict[object, Any]:
+        """Matrices that other modules derive from this axis, and that should die with it."""
+        return {}
+
+    @abstractmethod
+    def _forward(self, values: Array, at: int) -> Array: ...
+
+    @abstractmethod
+    def _backward(self, coefficients: Array, at: int) -> Array: ...
+
+    @abstractmethod
+    def _derivative(self, values: Array, at: int) -> Array: ...
+
+    @abstractmethod
+    def _modes_at(self, points: Reals) -> Array:
+        """The modes anywhere, of shape (points, modes)."""
+
+    @property
+    @abstractmethod
+    def _kinetic(self) -> Bands:
+        """-½ d²/dx² on the modes."""
+
+    @abstractmethod
+    def _real_modes(self, folded: bool) -> RealModes:
+        """Parity is under `_mirror`, or if `folded` under reversing the order of the nodes."""
+
+    def _momentum_pairs(self) -> MomentumPairs:
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]

@@ -1,0 +1,201 @@
+"""Evenly spaced axes: periodic, and between hard walls."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from gpecore import _checks, _machine
+from gpecore._axis import Axis, Bands, MomentumPairs, RealModes, shaped
+from gpecore._types import Array, Reals
+
+
+@dataclass(frozen=True)
+class Box(Axis):
+    """What Fourier and Sine axes share."""
+
+    n: int
+    bounds: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", _checks.integer("n", self.n, 1))
+        _machine.require_memory(f"n = {self.n}", 64 * self.n, "Use fewer nodes.")
+        if not _checks.is_sequence(self.bounds) or len(self.bounds) != 2:
+            raise ValueError(f"bounds must be a pair (low, high), not {self.bounds!r}")
+        low, high = (_checks.real("bounds", bound) for bound in self.bounds)
+        if not 1e-50 < high - low < 1e50:
+            raise ValueError(
+                f"bounds must be (low, high) with low < high, 1e-50 to 1e50 apart, not {low, high}"
+            )
+        object.__setattr__(self, "bounds", (low, high))
+
+    @property
+    def _length(self) -> float:
+        return self.bounds[1] - self.bounds[0]
+
+    @property
+    def _spacing(self) -> float:
+        return self._length / self.n
+
+    @property
+    def _middle(self) -> float:
+        return (self.bounds[0] + self.bounds[1]) / 2
+
+    @cached_property
+    def weights(self) -> Reals:
+        """The quadrature weights: all equal to the spacing."""
+        return _checks.read_only(np.full(self.n, self._spacing))
+
+    @property
+    def _wavenumbers(self) -> Reals:
+        raise NotImplementedError
+
+    @cached_property
+    def _kinetic(self) -> Bands:
+        return Bands(0.5 * self._wavenumbers**2)
+
+    def _fast_transform(self, values: Array, at: int, inverse: bool, workers: int = 1) -> Array:
+        """The unitary transform. It may overwrite `values`."""
+        raise NotImplementedError
+
+    def _forward(self, values: Array, at: int) -> Array:
+        return self._fast_transform(values * self._spacing**0.5, at, False)
+
+    def _backward(self, coefficients: Array, at: int) -> Array:
+        return self._fast_transform(coefficients / self._spacing**0.5, at, True)
+
+
+class Fourier(Box):
+    """A periodic axis.
+
+    Its coefficients are those of ``exp(i k (x - low)) / sqrt(high - low)``, in the order of
+    ``numpy.fft.fftfreq``.
+
+    Parameters
+    ----------
+    n : int
+        The number of nodes. They start at `low`, and stop one spacing short of `high`.
+    bounds : (float, float)
+        One period, ``(low, high)``.
+    """
+
+    @cached_property
+    def nodes(self) -> Reals:
+        """The nodes, in rising order."""
+        nodes = self._middle + (np.arange(self.n) - self.n / 2) * self._spacing
+        nodes[0] = self.bounds[0]
+        return _checks.read_only(nodes)
+
+    @cached_property
+    def _mirror(self) -> Array:
+        return -np.arange(self.n) % self.n
+
+    @cached_property
+    def _top_modes(self) -> slice:
+        count = max(self.n // 8, 3 if self.n > 5 else 1)
+        if self.n == 1:
+            return slice(0, 0)  # a uniform direction has nothing to resolve
+        start = (self.n + 1 - count) // 2
+        return slice(start, start + count)
+
+    @cached_property
+    def _wavenumbers(self) -> Reals:
+        return 2 * np.pi * np.fft.fftfreq(self.n, self._spacing).astype(float)
+
+    @cached_property
+    def _momenta(self) -> Reals:
+        """The wavenumbers, with zero for the Nyquist mode, which has no direction."""
+        return np.where(2 * np.arange(self.n) == self.n, 0, self._wavenumbers)
+
+    def _fast_transform(self, values: Array, at: int, inverse: bool, workers: int = 1) -> Array:
+        transform = scipy.fft.ifft if inverse else scipy.fft.fft
+        result: Array = transform(values, axis=at, norm="ortho", overwrite_x=True, workers=workers)
+        return result
+
+    def _derivative(self, values: Array, at: int) -> Array:
+        return self._backward(shaped(1j * self._momenta, at) * self._forward(values, at), at)
+
+    def _modes_at(self, points: Reals) -> Array:
+        modes = np.exp(1j * np.outer(points - self.bounds[0], self._wavenumbers))
+        if self.n % 2 == 0:
+            modes[:, self.n // 2] = modes[:, self.n // 2].real
+        result: Array = modes / self._length**0.5
+        return result
+
+    def _real_modes(self, folded: bool) -> RealModes:
+        orders = np.arange(self.n // 2 + 1)
+        half_turns = np.outer(orders, 2 * np.arange(self.n) - self.n + folded) % (2 * self.n)
+        waves = np.exp(1j * np.pi / self.n * half_turns)
+        values = np.concatenate([waves.real, waves.imag])
+        squares = (values**2).sum(axis=1)
+        exist = squares > 0.1  # not the sine of order 0, and only one of the Nyquist pair
+        return RealModes(
+            values[exist] / np.sqrt(self._spacing * squares[exist, None]),
+            np.repeat([1, -1], len(orders))[exist],
+            Bands(np.tile(0.5 * (2 * np.pi / self._length * orders) ** 2, 2)[exist]),
+        )
+
+    def _momentum_pairs(self) -> MomentumPairs:
+        values, parities, kinetic = self._real_modes(folded=True)
+        even, odd = parities > 0, parities < 0
+        momenta = np.sqrt(2 * kinetic.diagonal)
+        # The constant has no sine: it goes with the Nyquist mode, or with nothing.
+        missing = (0, self.n % 2)
+        return MomentumPairs(
+            values[even],
+            np.roll(np.pad(values[odd], (missing, (0, 0))), 1, axis=0),
+            momenta[even],
+            np.roll(np.pad(momenta[odd], missing), 1),
+        )
+
+
+class Sine(Box):
+    """An axis between hard walls, where ψ is zero.
+
+    Its modes are ``sin(k π (x - low) / (high - low))`` for k = 1 .. n, normalised on the nodes.
+
+    Parameters
+    ----------
+    n : int
+        The number of nodes: the midpoints of n equal cells.
+    bounds : (float, float)
+        The walls, ``(low, high)``.
+    """
+
+    @cached_property
+    def nodes(self) -> Reals:
+        """The nodes, in rising order."""
+        offsets = np.arange(self.n) - (self.n - 1) / 2
+        return _checks.read_only(self._middle + offsets * self._spacing)
+
+    @cached_property
+    def _wavenumbers(self) -> Reals:
+        return np.pi / self._length * np.arange(1.0, self.n + 1)
+
+    @cached_property
+    def _amplitudes(self) -> Reals:
+        # The last mode is ±1 at every node.
+        return np.sqrt(np.where(np.arange(self.n) < self.n - 1, 2, 1) / self._length)
+
+    def _fast_transform(self, values: Array, at: int, inverse: bool, workers: int = 1) -> Array:
+        transform = scipy.fft.idst if inverse else scipy.fft.dst
+        result: Array = transform(values, axis=at, norm="ortho", overwrite_x=True, workers=workers)
+        return result
+
+    def _derivative(self, values: Array, at: int) -> Array:
+        # sin k becomes cos k. The last cosine vanishes at the nodes, and makes room for cos 0.
+        slopes = np.append(self._wavenumbers[:-1], 0) / self._spacing**0.5
+        cosines = np.roll(shaped(slopes, at) * self._forward(values, at), 1, axis=at)
+        result: Array = scipy.fft.idct(cosines, axis=at, norm="ortho")
+        return result
+
+    def _modes_at(self, points: Reals) -> Array:
+        inside = np.clip(points, *self.bounds) == points
+        modes = np.sin(np.outer(points - self.bounds[0], self._wavenumbers))
+        result: Array = modes * self._amplitudes * inside[:, None]
+        return result
+
+    def _real_modes(self, folded: bool) -> RealModes:
+        values = self._backward(np.eye(self.n), -1)
+        return RealModes(values, (-1) ** np.arange(self.n), self._kinetic)

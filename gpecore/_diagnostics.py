@@ -1,0 +1,95 @@
+"""Energies and other numbers of a state."""
+
+import math
+from typing import Any
+
+from gpecore import _checks, _spectral
+from gpecore._equation import Equation
+from gpecore._hamiltonian import Hamiltonian
+from gpecore._hermite import Hermite
+from gpecore._model import Model
+from gpecore._sector import Sector
+from gpecore._space import State
+from gpecore._terms.rotation import turning_rate
+from gpecore._types import Reals
+
+
+def hamiltonian_for(model: Model, t: float) -> Hamiltonian:
+    return Hamiltonian(model, Sector(model.basis), t)
+
+
+def parts_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
+    model, psi, spectrum = hamiltonian.model, state._stack, state._spectrum
+    kinetic = potential = 0.0
+    for index, axis in enumerate(model.basis.axes):
+        kinetic += spectrum.expectation(index, axis._kinetic)
+        if isinstance(axis, Hermite):
+            potential += spectrum.expectation(index, axis._trap(model.eq.gamma[index]))
+    density = _spectral.density(psi)
+    if hamiltonian.potential is not None:
+        potential += float(hamiltonian.sector.integrate(hamiltonian.potential * density).sum())
+    parts = {
+        "kinetic": kinetic,
+        "potential": potential,
+        "interaction": hamiltonian.interaction(density),
+    }
+    if model.rotation:
+        parts["rotation"] = hamiltonian.inner(psi, hamiltonian.rotation(psi))
+    if model.rabi:
+        parts["rabi"] = hamiltonian.inner(psi, model.rabi._apply(psi))
+    return parts
+
+
+def energy_parts(eq: Equation, state: State) -> dict[str, float]:
+    """The parts of the energy, at the state's time.
+
+    Returns
+    -------
+    dict
+        ``kinetic``, ``potential`` (the trap and all the potentials) and ``interaction`` (beta and
+        all the nonlinearities), then ``rotation`` and ``rabi`` where the equation has them.
+    """
+    return parts_of(hamiltonian_for(Model.of_state(eq, state), state.t), state)
+
+
+def energy(eq: Equation, state: State) -> float:
+    """The total energy, not that per particle, at the state's time."""
+    return sum(energy_parts(eq, state).values())
+
+
+def as_reported(model: Model, values: Reals) -> Any:
+    """One number for each component that keeps its own mass, or else a plain float."""
+    return values if model.eq._mixture and not model.coupled else float(values[0])
+
+
+def _stationarity(eq: Equation, state: State) -> tuple[Any, float]:
+    hamiltonian = hamiltonian_for(Model.of_state(eq, state), state.t)
+    mass, psi = state._nonzero_mass("state"), state._stack
+    masses = hamiltonian.overlaps(psi, psi)
+    potentials, rest = hamiltonian.stationarity(psi, hamiltonian.linear(psi), masses)
+    return as_reported(hamiltonian.model, potentials), math.sqrt(hamiltonian.inner(rest, rest) / mass)
+
+
+def chemical_potential(eq: Equation, state: State) -> Any:
+    """``⟨ψ|H|ψ⟩ / ⟨ψ|ψ⟩``.
+
+    Returns
+    -------
+    float or ndarray
+        A mixture has one for each component (0 for an empty one), unless `Rabi` couples them.
+    """
+    return _stationarity(eq, state)[0]
+
+
+def residual(eq: Equation, state: State) -> float:
+    """``‖Hψ - μψ‖ / ‖ψ‖``, which is zero at a stationary state."""
+    return _stationarity(eq, state)[1]
+
+
+def angular_momentum(state: State) -> float:
+    """``⟨L_z⟩`` per unit mass, about the origin. For one component, pass ``state.component(i)``."""
+    if _checks.instance("state", state, State).basis.dim < 2:
+        raise ValueError("state must have 2 or 3 dimensions to have an angular momentum")
+    psi = state._stack
+    local = (psi.conj() * turning_rate(state.basis, psi)).imag.sum(axis=0)
+    return float(state.basis.integrate(local)) / state._nonzero_mass("state")

@@ -1,0 +1,98 @@
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+
+from gpecore._types import Array, Reals
+
+openmp_version: int
+chunk: int
+block: int
+most_estimates: int
+NOT_FINITE: int
+UNSTABLE: int
+BUSY: int
+c_interface: object
+
+def threads_work() -> bool: ...
+
+class Pass:
+    @staticmethod
+    def sweep(
+        forward: Reals,
+        backward: Reals,
+        *,
+        nodes: int,
+        stride: int,
+        groups: int,
+        group_stride: int,
+        lines: int,
+        line_stride: int,
+        tile_lines: int,
+        blas: bool,
+        shear: tuple[int, int, int] = ...,
+    ) -> Pass: ...
+    @staticmethod
+    def mix() -> Pass: ...
+    @staticmethod
+    def transform(function: Callable[[Array], None], values: Array) -> Pass: ...
+
+class Pointwise:
+    def __init__(
+        self,
+        rate: complex,
+        beta: Reals,
+        offsets: Reals,
+        sources: Sequence[tuple[Reals | None, float, float, int, int]],
+        stages: Sequence[tuple[int, int, float]],
+        amplitudes: Callable[[Reals], Reals] | None,
+        move: Callable[[float], None] | None,
+    ) -> None: ...
+
+class Schedule:
+    def __init__(
+        self,
+        chains: Sequence[Sequence[tuple[bool, int, float]]],
+        weights: Reals,
+        clocks: Reals,
+        tables: Sequence[Array],
+        repeats: Array,
+    ) -> None: ...
+
+class Engine:
+    exchange: Callable[[bool], None] | None
+    drift: float
+    reference_mass: float
+    step: int
+    flows: int
+    @property
+    def mass(self) -> float: ...
+    @property
+    def time(self) -> float: ...
+    @property
+    def swapped(self) -> bool: ...
+    def __init__(
+        self,
+        kernels: object,
+        *,
+        shape: tuple[int, ...],
+        strides: tuple[int, int],
+        components: int,
+        parts: int,
+        state: Reals,
+        spare: Reals,
+        estimates: Reals,
+        deltas: Reals,
+        weights: Reals,
+        sums: Reals,
+        scratch: Reals,
+        passes: list[Pass],
+        chains_side_by_side: bool,
+        blas_limit: AbstractContextManager[None] | None,
+    ) -> None: ...
+    def select(self, schedule: Schedule, dt: float) -> None: ...
+    def load(self, values: Array) -> None: ...
+    def store(self, values: Array) -> None: ...
+    def run(self, start: float, last: int, seconds: float) -> int: ...
+    def attempt(self, time: float) -> list[float]: ...
+    def accept(self) -> bool: ...
+    def advance(self, values: Array, steps: int, start: float) -> tuple[int, float]: ...
+    def replace_pointwise(self, pointwise: Pointwise) -> bool: ...

@@ -1,0 +1,90 @@
+"""The physics, apart from any basis."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore import _checks
+from gpecore._terms.base import Term
+from gpecore._types import Reals
+
+T = TypeVar("T", bound=Term)
+
+
+def _checked_beta(beta: ArrayLike) -> float | Reals:
+    if not _checks.is_sequence(beta):
+        return _checks.real("beta", beta)
+    matrix = _checks.real_array("beta", beta)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"beta has shape {matrix.shape}: give a number, or a square matrix")
+    if np.abs(matrix - matrix.T).max() > 1e-14 * np.abs(matrix).max():
+        raise ValueError("beta must be symmetric: set beta[i][j] equal to beta[j][i]")
+    return _checks.read_only(np.ascontiguousarray((matrix + matrix.T) / 2))
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Equation:
+    """``i ψ_t = -½ ∇²ψ + ½ Σ γ_j² x_j² ψ + β |ψ|² ψ``, and any further terms.
+
+    Parameters
+    ----------
+    dim : {1, 2, 3}
+    beta : float or array_like
+        The interaction, of either sign. For a mixture it is a symmetric matrix, and component i
+        feels ``Σ_j beta[i][j] |ψ_j|²``.
+    gamma : float or sequence of float
+        The trap's frequency, for all axes or for each. It may be 0. It is kept as a tuple.
+    terms : sequence
+        Any of `Potential`, `AxisPotential`, `Drive`, `MovingPotential`, `Nonlinearity`,
+        `Damping`, `Rotation` and `Rabi`.
+    """
+
+    dim: int
+    beta: Any
+    gamma: tuple[float, ...]
+    terms: tuple[Term, ...]
+
+    def __init__(
+        self,
+        dim: int,
+        beta: ArrayLike = 0.0,
+        gamma: float | Sequence[float] = 1.0,
+        terms: Iterable[Term] = (),
+    ) -> None:
+        dim = _checks.integer("dim", dim, 1, 3)
+        if not isinstance(terms, Iterable):
+            raise TypeError(f"terms must be a sequence of terms: write terms=[{terms!r}]")
+        gamma = _checks.one_or_each("gamma", gamma, dim, "axis", _checks.non_negative)
+        if max(gamma) > 1e50:
+            raise ValueError(f"gamma must be below 1e50, not {max(gamma)}: change units")
+        vars(self).update(dim=dim, beta=_checked_beta(beta), gamma=gamma, terms=tuple(terms))
+        for term in self.terms:
+            _checks.instance("each of terms", term, Term, "wrap a function in Potential(f)")
+            term._check(dim, self.components)
+            if term._at_most_one and self._term(type(term)) is not term:
+                raise ValueError(f"terms holds more than one {type(term).__name__}: give one")
+
+    @property
+    def components(self) -> int:
+        """The number of components."""
+        return len(self.beta) if self._mixture else 1
+
+    @property
+    def _mixture(self) -> bool:
+        return isinstance(self.beta, np.ndarray)
+
+    def _term(self, kind: type[T]) -> T | None:
+        found = [term for term in self.terms if isinstance(term, kind)]
+        return found[0] if len(found) == 1 else None
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Equation, (self.dim, self.beta, self.gamma, self.terms)
+
+    def __repr__(self) -> str:
+        beta = self.beta.tolist() if self._mixture else self.beta
+        gamma = self.gamma[0] if len(set(self.gamma)) == 1 else self.gamma
+        terms = f", terms={list(self.terms)}" if self.terms else ""
+        return f"Equation(dim={self.dim}, beta={beta}, gamma={gamma}{terms})"

@@ -1,0 +1,119 @@
+"""The Hamiltonian at one time, acting on the arrays of a sector."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gpecore import _spectral
+from gpecore._axis import shaped
+from gpecore._hermite import Hermite
+from gpecore._model import Model
+from gpecore._sector import Sector
+from gpecore._transforms import along
+from gpecore._types import Array, Reals
+
+
+class Hamiltonian:
+    def __init__(self, model: Model, sector: Sector, t: float, threads: int = 1) -> None:
+        self.model, self.sector, self.threads = model, sector, threads
+        # All but the trap along Hermite axes, which is exact in their modes.
+        self.potential: Reals | None = None
+        self.nonlinearities: list[tuple[Reals | float, float]] = []
+        traps = [field for k in range(model.basis.dim) for field in model.box_trap(k)]
+        for field in traps + model.fields:
+            values = field.at(t)
+            if isinstance(values, np.ndarray):
+                values = sector.restrict(values)
+            if field.power:
+                self.nonlinearities.append((values, field.power))
+                continue
+            if self.potential is None:
+                self.potential = np.zeros((model.components, *sector.shape))
+            self.potential[... if field.component is None else field.component] += values
+
+    @cached_property
+    def gammas(self) -> list[float]:
+        """The trap that each axis has in its modes."""
+        axes = zip(self.model.basis.axes, self.model.eq.gamma, strict=True)
+        return [gamma if isinstance(axis, Hermite) else 0.0 for axis, gamma in axes]
+
+    @cached_property
+    def _matrices(self) -> list[Reals | None]:
+        lines = zip(self.sector.lines, self.gammas, strict=True)
+        return [None if line.long else line.hamiltonian(gamma) for line, gamma in lines]
+
+    @cached_property
+    def whole_potential(self) -> Reals:
+        """The trap and all the potentials, on the nodes."""
+        total = np.zeros((1, *self.sector.shape)) if self.potential is None else self.potential
+        for line, gamma in zip(self.sector.lines, self.gammas, strict=True):
+            total = total + shaped(0.5 * (gamma * line.axis.nodes[line.kept]) ** 2, line.at)
+        return total
+
+    def rotation(self, psi: Array) -> Array:
+        assert self.model.rotation is not None
+        return self.model.rotation._apply(self.model.basis, psi)
+
+    def linear(self, psi: Array) -> Array:
+        """The part of Hψ that is linear in ψ."""
+        total = None if self.potential is None else self.potential * psi
+        for line, matrix in zip(self.sector.lines, self._matrices, strict=True):
+            if matrix is None:
+                axis = line.axis
+                modes = shaped(axis._kinetic.diagonal, line.at) * axis._forward(psi, line.at)
+                part = axis._backward(modes, line.at)
+                part = part.real if self.sector.real else part
+            else:
+                part = along(matrix, psi, line.at, self.threads)
+            total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
+        if self.model.rotation:
+            total += self.rotation(psi)
+        if self.model.rabi:
+            total += self.model.rabi._apply(psi)
+        return total
+
+    def cubic_field(self, density: Reals) -> Reals:
+        beta = self.model.beta
+        if len(beta) == 1:
+            return float(beta[0, 0]) * density
+        return (beta @ density.reshape(len(beta), -1)).reshape(density.shape)
+
+    def mean_field(self, density: Reals) -> Reals:
+        """Hψ is linear(ψ) + mean_field(|ψ|²) ψ."""
+        field = self.cubic_field(density)
+        for strength, power in self.nonlinearities:
+            field += strength * density ** (power / 2)
+        return field
+
+    def interaction(self, density: Reals) -> float:
+        per_atom = 0.5 * self.cubic_field(density)
+        for strength, power in self.nonlinearities:
+            per_atom += (2 / (power + 2)) * strength * density ** (power / 2)
+        per_atom *= density
+        return float(self.sector.integrate(per_atom).sum())
+
+    def overlaps(self, left: Array, right: Array) -> Reals:
+        """Re ⟨left|right⟩ for each component, or one sum if they exchange mass."""
+        weighted = left * self.sector.weights
+        if len(left) == 1 or self.model.coupled:
+            return np.array([np.vdot(weighted, right).real])
+        return np.array([np.vdot(a, b).real for a, b in zip(weighted, right, strict=True)])
+
+    def inner(self, left: Array, right: Array) -> float:
+        return float(np.vdot(left * self.sector.weights, right).real)
+
+    def per_group(self, numbers: Reals) -> Reals:
+        """Shape what `overlaps` returns to multiply an array."""
+        return shaped(numbers, -1 - len(self.sector.shape))
+
+    def stationarity(self, psi: Array, linear: Array, masses: Reals) -> tuple[Reals, Array]:
+        """The chemical potentials and Hψ - μψ. An empty component has μ = 0."""
+        applied = self.mean_field(_spectral.density(psi)) * psi
+        applied += linear
+        potentials = self.overlaps(psi, applied) / np.where(masses, masses, 1)
+        applied -= self.per_group(potentials) * psi
+        return potentials, applied
+
+    def energy(self, psi: Array, linear: Array) -> float:
+        return self.inner(psi, linear) + self.interaction(_spectral.density(psi))

@@ -1,0 +1,7 @@
+import numpy as np
+from numpy.typing import NDArray
+
+lanes: int
+table: object
+
+def expm1_in_place(values: NDArray[np.complex128]) -> None: ...

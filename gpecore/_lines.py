@@ -1,0 +1,132 @@
+"""One axis as the solvers see it: the nodes that a parity leaves free, and its eigenmodes."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dstevd, dsyevd
+
+from gpecore._axis import Axis, Bands, cut, shaped
+from gpecore._boxes import Box
+from gpecore._hermite import Hermite
+from gpecore._transforms import along
+from gpecore._types import Array, Reals
+
+# Fourier and Sine axes longer than this use fast transforms, for 1, 2 and 3 dimensions.
+# `python -m bench.crossovers` measures them.
+LONGEST_DENSE_BOX = {1: 256, 2: 128, 3: 128}
+
+
+def is_long(axis: Axis, dim: int) -> bool:
+    return isinstance(axis, Box) and axis.n > LONGEST_DENSE_BOX[dim]
+
+
+class Eigenmodes(NamedTuple):
+    energies: Reals
+    values: Reals  # (modes, all the nodes)
+
+
+def _added(one: Reals | None, other: Reals | None) -> Reals | None:
+    return one if other is None else other if one is None else one + other
+
+
+def _operator(axis: Axis, gamma: float, parity: int, folded: bool) -> tuple[Bands, Reals]:
+    """Kinetic energy, and a Hermite axis's trap, on the modes of a parity (0 for all)."""
+    values, parities, bands = axis._real_modes(folded)
+    if isinstance(axis, Hermite) and gamma:
+        trap = axis._trap(gamma)
+        bands = Bands(bands.diagonal + trap.diagonal, trap.first, _added(bands.second, trap.second))
+        if axis._matches(gamma):
+            bands = Bands(gamma * (np.arange(axis.n) + 0.5))
+    if not parity:
+        return bands, values
+    chosen = parities == parity
+    # Among the modes of one parity, the second band is the first.
+    first = None if bands.second is None else bands.second[chosen[:-2]]
+    return Bands(bands.diagonal[chosen], first), values[chosen]
+
+
+def _dense(bands: Bands) -> Reals:
+    matrix = np.diag(bands.diagonal)
+    for distance, band in enumerate(bands):
+        if distance and band is not None:
+            index = np.arange(len(band))
+            matrix[index, index + distance] = matrix[index + distance, index] = band
+    return matrix
+
+
+def eigenmodes(
+    axis: Axis, gamma: float, parity: int, folded: bool = False, potential: Reals | None = None
+) -> Eigenmodes:
+    key = ("eigenmodes", gamma, parity, folded)
+    if potential is None and key in axis._cache:
+        cached: Eigenmodes = axis._cache[key]
+        return cached
+    bands, values = _operator(axis, gamma, parity, folded)
+    if len(values) == 0 or (potential is None and bands.first is None and bands.second is None):
+        return Eigenmodes(bands.diagonal, values)
+    if potential is None and bands.second is None and len(values) > 1:
+        energies, vectors, failed = dstevd(bands.diagonal, bands.first)
+    else:
+        matrix = _dense(bands)
+        if potential is not None:
+            matrix += (values * (axis.weights * potential)) @ values.T
+        energies, vectors, failed = dsyevd(matrix)
+    if failed or not np.isfinite(energies).all():
+        raise ValueError(f"the trap and potentials along {axis} overflow: change units")
+    modes = Eigenmodes(energies, along(vectors.T, values, -2))
+    if potential is None:
+        axis._cache[key] = modes
+    return modes
+
+
+class Line:
+    """The free nodes of an axis: all for parity 0, about half for an even (1) or odd (-1) state."""
+
+    def __init__(self, axis: Axis, parity: int, at: int, long: bool) -> None:
+        self.axis, self.parity, self.at, self.long = axis, parity, at, long
+        self.kept, self.weights = slice(0, axis.n), axis.weights
+        if parity:
+            beyond = axis._mirror - np.arange(axis.n)
+            free = np.flatnonzero(beyond >= (parity < 0))
+            self.kept = slice(free[0], free[-1] + 1)
+            self.weights = (axis.weights * np.where(beyond, 2, 1))[self.kept]
+        self.n = len(self.weights)
+
+    def restrict(self, values: Array) -> Array:
+        return cut(values, self.kept, self.at) if self.parity else values
+
+    @cached_property
+    def _expansion(self) -> tuple[Array, Array]:
+        source, sign = np.zeros(self.axis.n, int), np.zeros(self.axis.n)
+        for nodes, factor in ((self.axis._mirror[self.kept], self.parity), (self.kept, 1)):
+            source[nodes], sign[nodes] = np.arange(self.n), factor
+        return source, shaped(sign, self.at)
+
+    def expand(self, values: Array) -> Array:
+        if not self.parity:
+            return values
+        source, sign = self._expansion
+        whole = values.take(source, axis=self.at)
+        return whole if self.parity > 0 else whole * sign
+
+    def transforms(self, gamma: float) -> tuple[Reals, Reals, Reals]:
+        """The energies of the eigenmodes, and the matrices to and from them."""
+        energies, values = eigenmodes(self.axis, gamma, self.parity)
+        values = values[:, self.kept]
+        return energies, values * self.weights, np.ascontiguousarray(values.T)
+
+    def hamiltonian(self, gamma: float) -> Reals:
+        """Kinetic energy, and a Hermite axis's trap, as a matrix on the free nodes."""
+        key = ("hamiltonian", gamma, self.parity)
+        if key not in self.axis._cache:
+            bands, values = _operator(self.axis, gamma, self.parity, False)
+            values = values[:, self.kept]
+            applied = bands.diagonal[:, None] * values
+            for distance, band in enumerate(bands):
+                if distance and band is not None:
+                    applied[:-distance] += band[:, None] * values[distance:]
+                    applied[distance:] += band[:, None] * values[:-distance]
+            self.axis._cache[key] = along(values.T, applied * self.weights, -2)
+        matrix: Reals = self.axis._cache[key]
+        return matrix

@@ -1,0 +1,202 @@
+"""A plan binds an equation, a basis and schemes into tables and scratch space for the engine."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpecore import _checks, _engine, _machine
+from gpecore._layout import Layout, aligned_zeros
+from gpecore._linear_flow import LinearFlow
+from gpecore._model import Model
+from gpecore._pointwise_flow import pointwise_flow, stages
+from gpecore._scheme import Chain, Flow, Recipe, Scheme
+from gpecore._sector import Sector
+from gpecore._space import State
+from gpecore._terms.base import Field
+from gpecore._types import Array, Reals
+
+# Undamped real time has run away when the mass has changed by this share.
+LARGEST_DRIFT = 0.1
+# Threads take whole chains of states with up to this many values, and share each flow of larger.
+LARGEST_CHAIN_STATE = 40_000
+# Flops that repay waking a thread.
+WORK_PER_THREAD = 1.5e6
+FLAGS = 8  # doubles that ride along with a step when ranks add theirs up
+
+
+def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Scheme:
+    scheme = _checks.instance("scheme", scheme, Scheme, "make one, as in schemes.affine(8)")
+    if (imaginary or model.damped) and not scheme.forward_only:
+        raise ValueError(
+            f"scheme {scheme} has negative sub-steps, which "
+            f"{'imaginary time' if imaginary else 'Damping'} cannot take: "
+            "use schemes.affine, schemes.extrapolated or schemes.strang"
+        )
+    if model.coupled and scheme._needs_kinetic:
+        raise ValueError(
+            f"scheme {scheme} would lose its order with a Rabi coupling: "
+            "use schemes.extrapolated or schemes.yoshida"
+        )
+    return scheme
+
+
+def flow_work(model: Model, sector: Sector) -> float:
+    """Roughly the flops of one linear and one pointwise flow."""
+    per_node = 60 + sum(
+        400 if line.long else line.n * (8 if line.parity else 4) for line in sector.lines
+    )
+    return per_node * sector.size * model.components / (2 if sector.real else 1)
+
+
+class Plan:
+    """Real time, or with `imaginary_at` the gradient flow of the Hamiltonian at that time.
+
+    `largest` is the recipe that needs the most room of those that will be run.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        sector: Sector,
+        largest: Recipe,
+        threads: object,
+        *,
+        imaginary_at: float | None = None,
+        floored: bool = False,
+    ) -> None:
+        self.model, self.sector, self._frozen_at = model, sector, imaginary_at
+        kernels = _machine.runnable_kernels()[_machine.instruction_set()]
+        self._layout = layout = Layout(sector.shape, kernels.lanes)
+        side_by_side, threads = self._threading(largest, threads)
+        parts, estimates = 1 if sector.real else 2, len(largest.weights) - 1
+        size = model.components * parts * layout.plane
+        deltas = len(largest.chains) if side_by_side else 1
+        _machine.require_memory(
+            f"a run on a basis of shape {model.basis.shape}",
+            8 * size * (5 + estimates + deltas + len(model.fields) / 2),
+            "Use fewer nodes.",
+        )
+        self.linear = LinearFlow(model, sector, layout, kernels, threads, floored)
+        self.fields = self.linear.left_over
+        self.rate: complex = 1
+        self.offsets = np.full(model.components, self.linear.floor)
+        if imaginary_at is None:
+            self.rate = 1j + (model.damping.rate if model.damping else 0)
+            self.offsets -= model.damping.chemical_potential if model.damping else 0
+        # The two states flank the estimates, so that either lies in one piece with them.
+        self._memory = memory = aligned_zeros((2 + estimates) * size + FLAGS)
+        self._size = size
+        self.engine = _engine.Engine(
+            kernels.table,
+            shape=layout.shape,
+            strides=layout.strides,
+            components=model.components,
+            parts=parts,
+            state=memory[:size],
+            estimates=memory[size + FLAGS :],
+            spare=memory[-size:],
+            deltas=aligned_zeros(deltas, size),
+            weights=layout.padded(sector.weights),
+            sums=np.zeros((-(-layout.plane // _engine.block), 1 + _engine.most_estimates)),
+            scratch=aligned_zeros(
+                threads, max(self.linear.scratch, (2 + model.components) * _engine.chunk)
+            ),
+            passes=self.linear.passes,
+            chains_side_by_side=side_by_side,
+            blas_limit=_machine.serial_blas if self.linear.uses_blas else None,
+        )
+        self.engine.drift = 0 if self.rate.real else LARGEST_DRIFT
+        self.set_pointwise(model.beta, self.fields)
+
+    def _threading(self, recipe: Recipe, threads: object) -> tuple[bool, int]:
+        """Whether threads take whole chains, and how many there are."""
+        model, sector = self.model, self.sector
+        work, lengths = flow_work(model, sector), [len(chain) for chain in recipe.chains]
+        calls_python = any(line.long for line in sector.lines) or (
+            self._frozen_at is None and any(callable(field.profile) for field in model.fields)
+        )
+        small = sector.size * model.components <= LARGEST_CHAIN_STATE
+        if len(lengths) > 1 and small and not calls_python:
+            worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)
+            count = min(_machine.thread_count(threads, worthwhile), len(lengths))
+            return count > 1, count
+        count = _machine.thread_count(threads, work / (len(sector.shape) + 1) / WORK_PER_THREAD)
+        return False, count if len(sector.shape) > 1 or calls_python else 1
+
+    def set_pointwise(self, beta: Reals, fields: list[Field]) -> bool:
+        """False, and no change, while another thread is stepping."""
+        flow = pointwise_flow(
+            fields, beta, self.offsets, self.rate, self.sector, self._layout, self._frozen_at
+        )
+        return self.engine.replace_pointwise(flow)
+
+    def shared_sums(self, swapped: bool) -> tuple[Reals, Reals]:
+        """The step being made with its estimates, and within that the flags."""
+        memory, size = self._memory, self._size
+        return memory[:-size] if swapped else memory[size:], memory[size : size + FLAGS]
+
+    def load(self, psi: Array) -> None:
+        self.engine.load(self.sector.values_of(psi))
+
+    def values(self) -> Array:
+        shape = (self.model.components, *self.sector.shape)
+        values = np.empty(shape, float if self.sector.real else complex)
+        self.engine.store(values)
+        return values
+
+    def state(self, t: float) -> State:
+        return self.sector.state(self.values(), self.model.psi_shape, t)
+
+
+def _unmerged(chain: Chain) -> Chain:
+    """Split the inner pointwise flows of a chain of Strang steps into their two halves."""
+    if chain[0].linear or chain[-1].linear:
+        return chain
+    flows = [chain[0]]
+    for flow in chain[1:-1]:
+        flows += [flow] if flow.linear else [Flow(False, flow.length / 2)] * 2
+    return (*flows, chain[-1])
+
+
+class Program:
+    """A recipe on a plan, with its tables for one length of step at a time."""
+
+    def __init__(self, plan: Plan, recipe: Recipe) -> None:
+        self._plan, self._dt = plan, math.nan
+        order = sorted(range(len(recipe.chains)), key=lambda k: -len(recipe.chains[k]))
+        chains: Sequence[Chain] = [recipe.chains[k] for k in order]
+        if plan.rate.real and len(stages(plan.fields, plan.model.components)) > 1:
+            # Two halves of an inexact flow are not one whole, and extrapolation would notice.
+            chains = [_unmerged(chain) for chain in chains]
+        lengths: dict[float, int] = {}
+        clocks: dict[float, int] = {}
+        encoded = []
+        for chain in chains:
+            clock, flows = 0.0, []
+            for linear, exact in chain:
+                length = float(exact)
+                if linear:
+                    clock += length
+                    slot = lengths.setdefault(length, len(lengths))
+                else:
+                    slot = clocks.setdefault(round(clock, 15), len(clocks))
+                flows.append((linear, slot, length))
+            encoded.append(flows)
+        self._spans = np.array(list(lengths), complex) * plan.rate
+        self._tables = plan.linear.new_tables(len(lengths))
+        self._schedule = _engine.Schedule(
+            encoded,
+            np.array([[row[k] for k in order] for row in recipe.weights], float),
+            np.array(list(clocks), float),
+            self._tables.per_pass,
+            self._tables.repeats,
+        )
+
+    def select(self, dt: float) -> None:
+        """Make this what the engine runs."""
+        if dt != self._dt:
+            if len(self._spans):
+                self._plan.linear.fill(self._tables, self._spans * dt)
+            self._dt = dt
+        self._plan.engine.select(self._schedule, dt)

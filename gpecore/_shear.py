@@ -1,0 +1,59 @@
+"""The tables of the shears that make up a rotating linear flow."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpecore._boxes import Fourier
+from gpecore._layout import Layout, aligned_zeros, round_up
+from gpecore._lines import Line
+from gpecore._types import Array, Complexes
+
+
+class Shear:
+    """exp(-i (a p² / 2 + b q p + c q² / 2)), for the momentum p of one axis and q of the other."""
+
+    def __init__(self, line: Line, other: Line, layout: Layout) -> None:
+        self.line, self._positions, self._dim = line, other.axis.nodes, layout.dim
+        if line.long:
+            assert isinstance(line.axis, Fourier)
+            self._momenta, self._kinetic = line.axis._momenta, line.axis._kinetic.diagonal
+            return
+        self.pairs = line.axis._momentum_pairs()
+        momenta = self.pairs.momenta
+        self._momenta = np.concatenate([momenta, -momenta])
+        self._kinetic = 0.5 * np.concatenate([momenta, self.pairs.odd_momenta]) ** 2
+        # In 2D, q varies across a vector of lines. In 3D it is the same for a group of them.
+        if layout.dim == 2:
+            self._shape = (1, len(momenta), 6, round_up(other.n, layout.lanes))
+            self.strides = (self._shape[-1], 0, 1)
+        else:
+            self._shape = (other.n, len(momenta), 6, layout.lanes)
+            self.strides = (layout.lanes, len(momenta) * 6 * layout.lanes, 0)
+
+    def new_table(self, lengths: int) -> Array:
+        if not self.line.long:
+            return aligned_zeros(lengths, *self._shape)
+        shape = (len(self._momenta), len(self._positions))
+        first = self.line.at == -self._dim
+        return np.empty((lengths, *shape[:: 1 if first else -1], *[1] * (self._dim - 2)), complex)
+
+    def fill(self, table: Array, factor: Array, expm1: Callable[[Complexes], None]) -> None:
+        a, b, c = -1j * factor
+        q = self._positions
+        changes = np.multiply.outer(b * self._momenta, q)
+        changes += a * self._kinetic[:, None]
+        changes += 0.5 * c * q**2
+        expm1(changes.ravel())
+        if self.line.long:
+            table[...] = (changes if self.line.at == -self._dim else changes.T).reshape(table.shape)
+            return
+        plus, minus = np.split(changes, 2)
+        entries = np.stack([0.5 * (plus + minus)] * 2 + [-0.5j * (plus - minus)], axis=1)
+        alone = self.pairs.momenta == 0
+        entries[alone, 0], entries[alone, 1], entries[alone, 2] = plus[alone], minus[alone], 0
+        for part, values in enumerate((entries.real, entries.imag)):
+            if self._dim == 2:
+                table[0, :, part::2, : len(q)] = values
+            else:
+                table[:, :, part::2] = np.moveaxis(values, -1, 0)[..., None]

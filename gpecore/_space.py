@@ -1,0 +1,316 @@
+"""Bases, and the states that live on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore import _checks, _machine, _spectral
+from gpecore._axis import Axis, shaped
+from gpecore._errors import ResolutionWarning, warn_caller
+from gpecore._hermite import Hermite
+from gpecore._types import Array, Complexes, Reals
+
+
+class Basis:
+    """The product of one to three axes, of any kinds.
+
+    Parameters
+    ----------
+    *axes : Hermite, Fourier or Sine
+        The axes of x, y and z.
+    """
+
+    def __init__(self, *axes: Axis) -> None:
+        for axis in axes:
+            if not isinstance(axis, Axis):
+                raise TypeError(
+                    f"axes must be Hermite, Fourier or Sine objects, not {type(axis).__name__}: "
+                    "write Basis(Hermite(32), Hermite(32)) or Basis.hermite((32, 32))"
+                )
+        if not 1 <= len(axes) <= 3:
+            raise ValueError(f"axes must be one, two or three in number, not {len(axes)}")
+        # Equal axes become one object, and share their matrices.
+        self._axes = tuple(axes[axes.index(axis)] for axis in axes)
+        self._shape = tuple(axis.n for axis in axes)
+        _machine.require_memory(
+            f"a basis of shape {self._shape}", 32 * math.prod(self._shape), "Use fewer nodes."
+        )
+
+    @classmethod
+    def hermite(cls, shape: int | Sequence[int], gamma: float | Sequence[float] = 1.0) -> Basis:
+        """The eigenbasis of a harmonic trap.
+
+        Parameters
+        ----------
+        shape : int or sequence of int
+            The number of nodes on each axis.
+        gamma : float or sequence of float
+            The trap's frequency, for all axes or for each.
+        """
+        given: Any = shape if _checks.is_sequence(shape) else [shape]
+        sizes = [_checks.integer("shape", n, 1) for n in given]
+        if not 1 <= len(sizes) <= 3:
+            raise ValueError(f"shape must have one, two or three entries, not {len(sizes)}")
+        gammas = _checks.one_or_each("gamma", gamma, len(sizes), "axis", _checks.positive)
+        return cls(*(Hermite(n, g**-0.5) for n, g in zip(sizes, gammas, strict=True)))
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The axes."""
+        return self._axes
+
+    @property
+    def dim(self) -> int:
+        """The number of axes."""
+        return len(self._axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of nodes on each axis."""
+        return self._shape
+
+    @property
+    def nodes(self) -> tuple[Reals, ...]:
+        """The nodes of each axis, as 1D arrays."""
+        return tuple(axis.nodes for axis in self._axes)
+
+    @property
+    def mesh(self) -> tuple[Reals, ...]:
+        """The nodes of each axis, shaped to broadcast in ``ij`` order."""
+        return np.ix_(*self.nodes)
+
+    @cached_property
+    def weights(self) -> Reals:
+        """The quadrature weight of every node."""
+        return _checks.read_only(_spectral.outer_product([axis.weights for axis in self._axes]))
+
+    def _ending_in_shape(self, name: str, values: ArrayLike) -> Array:
+        array = _checks.number_array(name, values, finite=False)
+        if array.shape[-self.dim :] != self.shape:
+            raise ValueError(f"{name} has shape {array.shape}: it must end in {self.shape}")
+        return array
+
+    def integrate(self, values: ArrayLike) -> Any:
+        """The integral of values on the nodes: a number, or an array over any leading axes."""
+        array = _checks.number_array("values", values, finite=False)
+        if array.ndim <= self.dim:
+            array = _checks.on_nodes("values", array, self.shape)
+        array = self._ending_in_shape("values", array)
+        for axis in reversed(self._axes):
+            array = np.einsum("...i,i->...", array, axis.weights)
+        return array if array.ndim else array.item()
+
+    def forward(self, values: ArrayLike) -> Array:
+        """The coefficients, in orthonormal modes, of values on the nodes."""
+        array = self._ending_in_shape("values", values)
+        for at, axis in enumerate(self._axes, -self.dim):
+            array = axis._forward(array, at)
+        return array
+
+    def backward(self, coefficients: ArrayLike) -> Array:
+        """The values on the nodes that have these coefficients."""
+        array = self._ending_in_shape("coefficients", coefficients)
+        for at, axis in enumerate(self._axes, -self.dim):
+            array = axis._backward(array, at)
+        return array
+
+    def sample(
+        self, f: Callable[..., Any], *, mass: float | Sequence[float] | None = None, t: float = 0.0
+    ) -> State:
+        """The state with the values ``f(x, y, ...)``.
+
+        Parameters
+        ----------
+        f : callable
+            Takes `mesh`. For a mixture it returns one array per component.
+        mass : float or sequence of float, optional
+            Normalise to this total, or to one mass per component.
+        t : float
+            The state's time.
+        """
+        name = "the result of f"
+        result = _checks.function("f", f, "f(x, y, ...)")(*self.mesh)
+        if isinstance(result, list | tuple):
+            # In 1D, a list of n numbers is the values themselves.
+            several = not (self.shape == (len(result),) and all(np.ndim(x) == 0 for x in result))
+        else:
+            several = np.ndim(result) == self.dim + 1
+        parts = [
+            _checks.on_nodes(name, _checks.number_array(name, part), self.shape)
+            for part in (result if several else [result])
+        ]
+        state = State(self, parts if several else parts[0], t)
+        return state if mass is None else state.normalized(mass)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Basis) and self._axes == other._axes
+
+    def __hash__(self) -> int:
+        return hash(self._axes)
+
+    def __reduce__(self) -> tuple[type, tuple[Axis, ...]]:
+        return Basis, self._axes
+
+    def __repr__(self) -> str:
+        return f"Basis({', '.join(map(repr, self._axes))})"
+
+
+class State:
+    """The values of ψ on the nodes of a basis, at one time. It never changes.
+
+    Parameters
+    ----------
+    basis : Basis
+    psi : array_like
+        Plain values, of shape ``basis.shape``. A mixture has a leading component axis.
+    t : float
+        The state's clock.
+    """
+
+    def __init__(self, basis: Basis, psi: ArrayLike, t: float = 0.0) -> None:
+        _checks.instance("basis", basis, Basis)
+        values = basis._ending_in_shape("psi", _checks.number_array("psi", psi))
+        if values.ndim > basis.dim + 1 or not values.size:
+            raise ValueError(
+                f"psi has shape {values.shape}: give {basis.shape}, or one such array per component"
+            )
+        self._basis, self._t = basis, _checks.real("t", t)
+        self._psi = _checks.read_only(np.array(values, complex, order="C"))
+
+    @classmethod
+    def _adopt(cls, basis: Basis, psi: Array, t: float) -> State:
+        """Wrap a fresh, finite array without checking or copying it."""
+        state = cls.__new__(cls)
+        state._basis, state._t = basis, float(t)
+        state._psi = _checks.read_only(np.ascontiguousarray(psi, complex))
+        return state
+
+    @property
+    def basis(self) -> Basis:
+        """The basis."""
+        return self._basis
+
+    @property
+    def psi(self) -> Complexes:
+        """The values on the nodes, read-only."""
+        return self._psi
+
+    @property
+    def t(self) -> float:
+        """The time."""
+        return self._t
+
+    @property
+    def _stack(self) -> Complexes:
+        """ψ with a component axis, whether or not it is a mixture."""
+        return self._psi.reshape(-1, *self._basis.shape)
+
+    @property
+    def density(self) -> Reals:
+        """``|ψ|²`` on the nodes, of the shape of `psi`. It holds no quadrature weight."""
+        return _spectral.density(self._psi)
+
+    @cached_property
+    def masses(self) -> Reals:
+        """``∫|ψ|²`` of each component."""
+        return _checks.read_only(self._basis.integrate(_spectral.density(self._stack)))
+
+    @property
+    def mass(self) -> float:
+        """``∫|ψ|²``, summed over the components."""
+        return float(self.masses.sum())
+
+    @cached_property
+    def _spectrum(self) -> _spectral.Spectrum:
+        return _spectral.Spectrum(self._basis.axes, self._basis.forward(self._stack))
+
+    @property
+    def tail(self) -> float:
+        """The share of the norm (not of its square) in the top eighth of the modes of any axis."""
+        return self._spectrum.tail
+
+    def component(self, index: int) -> State:
+        """One component of a mixture, as a state of its own."""
+        index = _checks.integer("index", index, 0, len(self._stack) - 1)
+        return State._adopt(self._basis, self._stack[index].copy(), self._t)
+
+    def normalized(self, mass: float | Sequence[float] = 1.0) -> State:
+        """A multiple of this state with the given total mass, or with one mass per component."""
+        stack, each = self._stack, _checks.is_sequence(mass)
+        if each:
+            wanted = _checks.one_or_each("mass", mass, len(stack), "component", _checks.non_negative)
+        else:
+            wanted = (_checks.positive("mass", mass),)
+        groups = stack.view(float).reshape(len(wanted), -1)
+        # Dividing by the peak first keeps the squares of very small or large values in range.
+        peaks = np.maximum(groups.max(axis=1), -groups.min(axis=1))
+        if ((peaks == 0) & (np.array(wanted) > 0)).any():
+            raise ValueError(
+                "cannot reach this mass, because psi is zero on every node: "
+                "give a state that is not zero, or a basis that covers it"
+            )
+        scaled = (groups / np.where(peaks, peaks, 1)[:, None]).view(complex).reshape(stack.shape)
+        have = self._basis.integrate(_spectral.density(scaled)).reshape(len(wanted), -1).sum(axis=1)
+        scaled *= shaped(np.sqrt(wanted / np.where(have, have, 1)), -stack.ndim)
+        return State._adopt(self._basis, scaled.reshape(self._psi.shape), self._t)
+
+    def on_grid(self, *coordinates: ArrayLike) -> Complexes:
+        """ψ on the tensor grid of one 1D array per axis, by spectral interpolation.
+
+        A Fourier axis repeats, and a Sine axis is zero beyond its walls. A single number drops
+        its axis from the result.
+        """
+        if len(coordinates) != self._basis.dim:
+            raise ValueError(f"coordinates must be one array per axis, {self._basis.dim} in all")
+        points = [_checks.real_array("coordinates", c) for c in coordinates]
+        if any(sum(n != 1 for n in c.shape) > 1 for c in points):
+            raise ValueError("coordinates must be 1D arrays, not the output of meshgrid")
+        size = len(self._stack) * math.prod(c.size for c in points)
+        _machine.require_memory("the grid of coordinates", 32 * size, "Use fewer points.")
+        values = self._basis.forward(self._psi)
+        for at, axis in enumerate(self._basis.axes, -len(points)):
+            values = _spectral.evaluate(axis, values, points[at].ravel(), at)
+        return values.squeeze(tuple(at for at in range(-len(points), 0) if not points[at].ndim))
+
+    def _moved_to(self, basis: Basis) -> State:
+        values = self._psi
+        for at, (old, new) in enumerate(zip(self._basis.axes, basis.axes, strict=True), -basis.dim):
+            values = _spectral.resample(old, new, values, at)
+        return State._adopt(basis, values, self._t)
+
+    def resampled(self, basis: Basis) -> State:
+        """This state on another basis. It is not renormalised, and warns if its mass changes."""
+        if _checks.instance("basis", basis, Basis).dim != self._basis.dim:
+            raise ValueError(f"basis has {basis.dim} axes: give one with {self._basis.dim}")
+        state = self._moved_to(basis)
+        if abs(state.mass - self.mass) > 1e-3 * self.mass:
+            warn_caller(
+                ResolutionWarning(
+                    f"resampling changed the mass from {self.mass:.6g} to {state.mass:.6g}: "
+                    "use a basis that is wide and fine enough for the whole state"
+                )
+            )
+        return state
+
+    def mean(self, f: Callable[..., Any] | ArrayLike) -> Any:
+        """``∫ f |ψ|² / mass``, for a function ``f(x, y, ...)`` or an array on the nodes."""
+        values = _checks.number_array("f", f(*self._basis.mesh) if callable(f) else f)
+        weighted = _checks.on_nodes("f", values, self._basis.shape) * _spectral.density(self._stack)
+        return self._basis.integrate(weighted.sum(axis=0)) / self._nonzero_mass("state")
+
+    def _nonzero_mass(self, name: str) -> float:
+        if not 0 < self.mass < math.inf:
+            raise ValueError(f"{name} has mass {self.mass}: give one of finite mass, not zero")
+        return self.mass
+
+    def __reduce__(self) -> tuple[type, tuple[Basis, Complexes, float]]:
+        return State, (self._basis, self._psi, self._t)
+
+    def __repr__(self) -> str:
+        return f"State(shape={self._psi.shape}, t={self._t:g}, mass={self.mass:.9g})"

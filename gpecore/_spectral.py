@@ -1,0 +1,128 @@
+"""Array work on modes: interpolation, and the sums behind energies and tails."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpecore._axis import Axis, Bands, cut, shaped
+from gpecore._boxes import Box, Fourier
+from gpecore._hermite import Hermite
+from gpecore._transforms import along
+from gpecore._types import Array, Reals
+
+
+def density(psi: Array) -> Reals:
+    if psi.dtype.kind != "c":
+        return psi * psi
+    result: Reals = psi.real * psi.real
+    result += psi.imag * psi.imag
+    return result
+
+
+def outer_product(vectors: Sequence[Reals]) -> Reals:
+    result: Reals = functools.reduce(np.multiply.outer, vectors)
+    return result
+
+
+def evaluate(axis: Axis, coefficients: Array, points: Reals, at: int) -> Array:
+    """Sum the modes of one axis at the points."""
+    pieces = []
+    for batch in np.array_split(points, 1 + len(points) * axis.n // 2**22):
+        modes = axis._modes_at(batch)
+        piece = along(modes.real, coefficients, at)
+        if modes.dtype.kind == "c":
+            piece = piece + 1j * along(modes.imag, coefficients, at)
+        pieces.append(piece)
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=at)
+
+
+def resample(old: Axis, new: Axis, values: Array, at: int) -> Array:
+    """Values on the nodes of one axis, from those on another."""
+    if old == new:
+        return values
+    coefficients = old._forward(values, at)
+    if isinstance(old, Box) and type(old) is type(new) and old.bounds == new.bounds:
+        return new._backward(_same_box(old, new, coefficients, at), at)
+    result = evaluate(old, coefficients, new.nodes, at)
+    same_ring = isinstance(old, Fourier) and isinstance(new, Fourier) and old._length == new._length
+    if isinstance(old, Fourier) and not same_ring:
+        # One period is the state: its images are not.
+        result = result * shaped((old.bounds[0] <= new.nodes) & (new.nodes < old.bounds[1]), at)
+    return result
+
+
+def _same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
+    """Add or drop modes, which costs n log n where summing them at the nodes costs n²."""
+    source = np.moveaxis(coefficients, at, 0)
+    target = np.zeros((new.n, *source.shape[1:]), complex)
+    shared = min(old.n, new.n)
+    if isinstance(old, Fourier):
+        orders = np.arange(-(shared // 2), shared // 2 + 1)
+        # The old Nyquist mode is a cosine: half of each direction.
+        shares = np.where(2 * np.abs(orders) == old.n, 0.5, 1)
+        np.add.at(target, orders, source[orders] * shaped(shares, -source.ndim))
+    else:
+        target[:shared] = source[:shared]
+        target[shared - 1] *= math.sqrt(0.5 if new.n > old.n else 2)
+    return np.moveaxis(target, 0, at)
+
+
+class Spectrum:
+    """Re Σ c_k* c_(k+j) for j = 0, 1, 2 along each axis, summed over all other indices."""
+
+    def __init__(self, axes: Sequence[Axis], coefficients: Array) -> None:
+        self._axes = axes
+        self._sums: list[list[Reals]] = []
+        pairs = coefficients.view(float).reshape(*coefficients.shape, -1)
+        peak = max(pairs.max(), -pairs.min())
+        self._unit = 1.0
+        if peak and not 1e-100 < peak < 1e100:  # the squares would leave the range of a double
+            pairs, self._unit = pairs / peak, float(peak) * float(peak)
+        for index, axis in enumerate(axes, 1):
+            lines = pairs.reshape(math.prod(pairs.shape[:index]), axis.n, -1)
+            bands = (0, 1, 2) if isinstance(axis, Hermite) else (0,)
+            self._sums.append([_band_sums(lines, band) for band in bands])
+        total = float(self._sums[0][0].sum()) or 1.0
+        self.axis_tails = [
+            math.sqrt(sums[0][axis._top_modes].sum() / total)
+            for axis, sums in zip(axes, self._sums, strict=True)
+        ]
+        # Count each mode once: those of an axis, among what the earlier axes left.
+        top, rest = 0.0, [pairs]
+        for at, axis in enumerate(axes, -1 - len(axes)):
+            modes = axis._top_modes
+            top += sum(float(np.square(cut(part, modes, at)).sum()) for part in rest)
+            sides = [slice(modes.start)] + [slice(modes.stop, None)] * (modes.stop < axis.n)
+            rest = [cut(part, side, at) for part in rest for side in sides]
+        self.tail = math.sqrt(top / total)
+
+    def expectation(self, index: int, operator: Bands) -> float:
+        """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""
+        total = 0.0
+        for distance, band in enumerate(operator):
+            if band is not None:
+                total += (2 if distance else 1) * float(band @ self._sums[index][distance])
+        return total * self._unit
+
+    def widthward(self, index: int) -> float:
+        """Whether a Hermite axis's top modes lie far out (+1) or at high wavenumber (-1).
+
+        It is ⟨x² - p²⟩ / ⟨x² + p²⟩ of those modes, in the axis's own units.
+        """
+        squares, _, products = self._sums[index]
+        start = max(0, self._axes[index]._top_modes.start - 2)
+        return float(products[start:].sum() / (squares[start:].sum() or 1.0))
+
+
+def _band_sums(lines: Reals, band: int) -> Reals:
+    before, count, after = lines.shape
+    kept = max(0, count - band)
+    if after <= 2:  # einsum is slow on a short last axis
+        flat = lines.reshape(before, -1)
+        sums = np.einsum("ai,ai->i", flat[:, : kept * after], flat[:, band * after :])
+        result: Reals = sums.reshape(kept, after).sum(axis=1)
+    else:
+        result = np.einsum("aib,aib->i", lines[:, :kept], lines[:, band:])
+    return result

@@ -1,0 +1,191 @@
+"""The reusable plan, for programs that own the loop over time."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore import _checks, _engine, _machine
+from gpecore._equation import Equation
+from gpecore._errors import InstabilityError
+from gpecore._model import Model
+from gpecore._plan import LARGEST_DRIFT, Plan, Program, check_scheme
+from gpecore._scheme import Scheme, recipe_of
+from gpecore._sector import Sector
+from gpecore._space import Basis, State
+from gpecore._terms.base import Field, Profile
+from gpecore._terms.potential import Potential
+from gpecore._types import Complexes
+
+_COMPLEX = np.dtype(complex)
+_BUSY = "another thread is using this Stepper: give each thread its own"
+
+
+def unstable(state: State, dt: float) -> InstabilityError:
+    return InstabilityError(
+        f"the run is unstable after t = {state.t:g}: it blew up, or its mass drifted by more than "
+        f"{LARGEST_DRIFT:.0%}. Use a dt shorter than {abs(dt):g}, or give evolve a tol.",
+        state,
+    )
+
+
+class Stepper:
+    """Steps the caller's array in place, without the GIL.
+
+    It does not watch the resolution: check ``State(basis, psi).tail`` now and then.
+
+    Parameters
+    ----------
+    eq : Equation
+    basis : Basis
+    scheme : schemes.Scheme
+    dt : float
+        The step. It is negative to run backwards.
+    threads : int or None
+        None picks a count from the size of the problem.
+    """
+
+    def __init__(
+        self, eq: Equation, basis: Basis, scheme: Scheme, dt: float, *, threads: int | None = 1
+    ) -> None:
+        self._model = model = Model(eq, basis)
+        self._scheme, self._threads = check_scheme(model, scheme), threads
+        self._dt = _checks.real("dt", dt)
+        if self._dt == 0:
+            raise ValueError("dt must not be zero: give the length of a step")
+        if self._dt < 0 and model.damped:
+            raise ValueError("dt must be positive: Damping cannot run backwards")
+        recipe = recipe_of(scheme)
+        with _machine.serial_blas:
+            self._plan = Plan(model, Sector(basis), recipe, threads)
+            Program(self._plan, recipe).select(self._dt)
+        self._engine, self._shape = self._plan.engine, model.psi_shape
+
+    @property
+    def equation(self) -> Equation:
+        """The equation, with any changes made since."""
+        return self._model.eq
+
+    @property
+    def basis(self) -> Basis:
+        """The basis."""
+        return self._model.basis
+
+    @property
+    def scheme(self) -> Scheme:
+        """The scheme."""
+        return self._scheme
+
+    @property
+    def dt(self) -> float:
+        """The step."""
+        return self._dt
+
+    @property
+    def t(self) -> float:
+        """The time at which the last `advance` left its array, also if an exception ended it."""
+        return self._engine.time
+
+    @property
+    def flows(self) -> int:
+        """The flows run so far."""
+        return self._engine.flows
+
+    def advance(self, psi: Complexes, steps: int = 1, t: float = 0.0) -> float:
+        """Take steps, in place.
+
+        After an exception, Ctrl-C included, `psi` holds the last whole step and `t` its time.
+
+        Parameters
+        ----------
+        psi : ndarray
+            Writable, C-contiguous and complex128.
+        steps : int
+        t : float
+            The time of `psi`.
+
+        Returns
+        -------
+        float
+            The new time.
+        """
+        if not (
+            type(psi) is np.ndarray
+            and psi.dtype is _COMPLEX
+            and psi.shape == self._shape
+            and psi.flags.carray
+        ):
+            self._check_array(psi)
+        if type(steps) is not int or not 0 <= steps < 2**62:
+            steps = _checks.integer("steps", steps, 0)
+        if type(t) is not float or t - t:
+            t = _checks.real("t", t)
+        status, reached = self._engine.advance(psi, steps, t)
+        if not status:
+            return reached
+        if status == _engine.BUSY:
+            raise RuntimeError(_BUSY)
+        if status == _engine.NOT_FINITE:
+            raise ValueError("psi holds NaN or infinity, or its mass overflows: give finite values")
+        raise unstable(State(self.basis, psi, reached), self._dt)
+
+    def _check_array(self, psi: object) -> None:
+        remedy = "it is changed in place, so pass np.array(psi, complex, order='C')"
+        if not isinstance(psi, np.ndarray) or psi.dtype != _COMPLEX:
+            kind = getattr(psi, "dtype", type(psi).__name__)
+            raise TypeError(f"psi must be a complex128 array, not {kind}: {remedy}")
+        if psi.shape != self._shape:
+            raise ValueError(f"psi has shape {psi.shape}: this Stepper needs {self._shape}")
+        if not psi.flags.carray:
+            raise ValueError(f"psi must be writable, aligned and C-contiguous: {remedy}")
+
+    def set_beta(self, beta: ArrayLike) -> None:
+        """Change the interaction for the steps to come. The number of components must stay."""
+        eq, model = self.equation, copy.copy(self._model)
+        if np.shape(beta) != np.shape(eq.beta):
+            raise ValueError(f"beta must keep its shape {np.shape(eq.beta)}, not {np.shape(beta)}")
+        model.eq = Equation(eq.dim, beta, eq.gamma, eq.terms)
+        model.beta = np.atleast_2d(model.eq.beta)
+        self._change_to(model, self._plan.fields)
+
+    def set_potential(self, f: Profile | None, component: int | None = None) -> None:
+        """Replace the `Potential` terms that have this `component`. The trap and the rest stay.
+
+        Parameters
+        ----------
+        f : callable, array_like or None
+            As for `Potential`. An array is copied. None removes them.
+        component : int, optional
+        """
+        eq, model = self.equation, copy.copy(self._model)
+        added = Potential(0.0 if f is None else f, component)
+        added._check(eq.dim, eq.components)
+        terms, model.term_fields, fields = [], [], self._plan.fields
+        for term, own in zip(eq.terms, self._model.term_fields, strict=True):
+            if isinstance(term, Potential) and term.component == component:
+                fields = [field for field in fields if field is not own[0]]
+            else:
+                terms.append(term)
+                model.term_fields.append(own)
+        if f is not None:
+            terms.append(added)
+            model.term_fields.append(added._fields(self.basis))
+            fields = fields + model.term_fields[-1]
+        model.eq = Equation(eq.dim, eq.beta, eq.gamma, terms)
+        self._change_to(model, fields)
+
+    def _change_to(self, model: Model, fields: list[Field]) -> None:
+        if not self._plan.set_pointwise(model.beta, fields):
+            raise RuntimeError(_BUSY)
+        self._model, self._plan.fields = model, fields
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.equation, self.basis, self._scheme, self._dt, self._threads)
+
+    def __repr__(self) -> str:
+        return f"Stepper({self.equation}, shape={self._shape}, {self._scheme}, dt={self._dt:g})"
+
+
+def _rebuilt(eq: Equation, basis: Basis, scheme: Scheme, dt: float, threads: int | None) -> Stepper:
+    return Stepper(eq, basis, scheme, dt, threads=threads)

@@ -1,0 +1,1 @@
+"""The terms that an equation can have, one to a file."""

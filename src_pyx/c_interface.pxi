@@ -1,0 +1,52 @@
+# The table behind gpecore.h. A plan is a counted reference to a Stepper's engine.
+
+cdef extern from "gpecore.h":
+    enum: GPECORE_API_VERSION
+    ctypedef struct gpecore_plan:
+        pass
+    ctypedef struct gpecore_table:
+        int version
+        gpecore_plan* (*plan_acquire)(object) except NULL
+        void (*plan_release)(gpecore_plan*) noexcept
+        size_t (*plan_size)(gpecore_plan*) noexcept nogil
+        int (*advance)(gpecore_plan*, double*, size_t, long long, double*) noexcept nogil
+        int (*reraise)(gpecore_plan*) except -1
+
+
+cdef gpecore_plan* plan_acquire(stepper) except NULL:
+    engine = getattr(stepper, "_engine", None) if <void*>stepper != NULL else None
+    if not isinstance(engine, Engine):
+        raise TypeError("stepper must be a gpecore.Stepper")
+    Py_INCREF(engine)
+    return <gpecore_plan*><void*>engine
+
+
+cdef void plan_release(gpecore_plan* plan) noexcept:
+    if plan:
+        Py_DECREF(<object><void*>plan)
+
+
+cdef size_t plan_size(gpecore_plan* plan) noexcept nogil:
+    if not plan:
+        return 0
+    cdef const Py_ssize_t* shape = (<Engine><void*>plan).space.shape
+    return (<Engine><void*>plan).field.components * shape[0] * shape[1] * shape[2]
+
+
+cdef int plan_advance(
+    gpecore_plan* plan, double* psi, size_t size, long long steps, double* t
+) noexcept nogil:
+    if not (plan and psi and t and size == plan_size(plan) and steps >= 0 and isfinite(t[0])):
+        return GPECORE_BAD_ARGUMENT
+    return (<Engine><void*>plan).advance_values(psi, steps, t[0], t, False)
+
+
+cdef int plan_reraise(gpecore_plan* plan) except -1:
+    if plan and (<Engine><void*>plan).failure is not None:
+        (<Engine><void*>plan).reraise(GPECORE_CALLBACK_FAILED)
+    return 0
+
+
+cdef gpecore_table c_functions = gpecore_table(
+    GPECORE_API_VERSION, plan_acquire, plan_release, plan_size, plan_advance, plan_reraise)
+c_interface = PyCapsule_New(&c_functions, b"gpecore._engine.c_interface", NULL)

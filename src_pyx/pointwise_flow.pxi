@@ -1,0 +1,201 @@
+# Flows that act node by node. Each adds (factor - 1) psi to delta.
+
+
+cdef inline Complex value_at(Field f, Py_ssize_t at) noexcept nogil:
+    cdef Complex psi = Complex(load(f.base + at) + load(f.delta + at), splat(0))
+    if f.parts == 2:
+        psi.im = load(f.base + at + f.plane) + load(f.delta + at + f.plane)
+    return psi
+
+
+cdef inline void add_change(Field f, Py_ssize_t at, Complex change) noexcept nogil:
+    add_to(f.delta + at, change.re)
+    if f.parts == 2:
+        add_to(f.delta + at + f.plane, change.im)
+
+
+cdef inline vec density_of(Complex psi) noexcept nogil:
+    return psi.re * psi.re + psi.im * psi.im
+
+
+cdef inline double strength_now(const Source* source, const double* amplitudes) noexcept nogil:
+    return source.strength * (amplitudes[source.amplitude] if source.amplitude >= 0 else 1.0)
+
+
+cdef inline void fill_densities(
+    Field f, Py_ssize_t start, Py_ssize_t count, double* densities
+) noexcept nogil:
+    cdef Py_ssize_t i, c
+    for c in range(f.components):
+        for i from 0 <= i < count by LANES:
+            store(densities + c * CHUNK + i,
+                  density_of(value_at(f, c * f.parts * f.plane + start + i)))
+
+
+cdef bint fill_potential(
+    const Local* local, Field f, int c, const double* amplitudes, Py_ssize_t start,
+    Py_ssize_t count, const double* densities, double* potential,
+) noexcept nogil:
+    """All that component c feels, and that its flow leaves constant. False if there is none."""
+    cdef bint fresh = True
+    cdef const Source* source
+    cdef double strength
+    cdef Py_ssize_t i
+    cdef int k
+    cdef vec term
+    for k in range(f.components):
+        if k != c:
+            accumulate(potential, densities + k * CHUNK, local.beta[c * f.components + k],
+                       fresh, count)
+            fresh = False
+    for k in range(local.source_count):
+        source = local.sources + k
+        if source.component not in (-1, c) or (source.power and local.decay):
+            continue
+        strength = strength_now(source, amplitudes)
+        if source.power:
+            for i from 0 <= i < count by LANES:
+                term = strength * modulus_power(load(densities + c * CHUNK + i), source.power)
+                if source.profile:
+                    term = term * load(source.profile + start + i)
+                store(potential + i, term if fresh else term + load(potential + i))
+        else:
+            accumulate(potential, source.profile + start, strength, fresh, count)
+        fresh = False
+    return not fresh
+
+
+cdef inline void turn_phase(
+    Field f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset,
+    const double* potential, double* angles,
+) noexcept nogil:
+    """psi exp(-i length (offset + potential + beta |psi|^2))."""
+    cdef Py_ssize_t i
+    cdef vec energy
+    # Two short loops overlap in the processor better than one long chain of dependent products.
+    for i from 0 <= i < count by LANES:
+        energy = offset + beta * density_of(value_at(f, at + i))
+        store(angles + i, -length * (energy + load(potential + i) if potential else energy))
+    for i from 0 <= i < count by LANES:
+        add_change(f, at + i, times(turn_minus_one(load(angles + i)), value_at(f, at + i)))
+
+
+cdef inline void decay_cubic(
+    Field f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset
+) noexcept nogil:
+    """`decay_general` for imaginary time and a uniform W: psi exp(-W t) / sqrt(1 + u)."""
+    cdef Py_ssize_t i
+    cdef vec growth = exp_minus_one(splat(-length * offset))
+    cdef vec slope = (2 * length * beta) * exp_slope(splat(-2 * length * offset))
+    cdef vec u, r, change
+    cdef Complex psi
+    for i from at <= i < at + count by LANES:
+        psi = value_at(f, i)
+        u = slope * density_of(psi)
+        r = root(1.0 + u)
+        change = (growth * (1.0 + r) - u) / (r * (1.0 + r))
+        add_change(f, i, Complex(change * psi.re, change * psi.im))
+
+
+cdef void decay_general(
+    const Local* local, Field f, Py_ssize_t at, Py_ssize_t count, double length, double strength,
+    const double* profile, double power, double offset, const double* potential, double* actions,
+) noexcept nogil:
+    """The exact flow of psi_t = -(a + i b) (W + g |psi|^p) psi, a Bernoulli equation in |psi|^p.
+
+    psi gains exp(-(a + i b) S), with the action S = W t + log(1 + u) / (a p) and
+    u = g |psi|^p (1 - exp(-a p W t)) / W.
+    """
+    cdef Py_ssize_t i
+    cdef double rate = local.decay * power
+    cdef vec w, u
+    for i from 0 <= i < count by LANES:
+        w = offset + load(potential + i) if potential else splat(offset)
+        u = (rate * length * strength) * modulus_power(density_of(value_at(f, at + i)), power)
+        if profile:
+            u = u * load(profile + i)
+        store(actions + i, u * exp_slope((-rate * length) * w))
+    for i from 0 <= i < count by LANES:
+        w = offset + load(potential + i) if potential else splat(offset)
+        store(actions + i, length * w + log_one_plus(load(actions + i)) * (1 / rate))
+    for i from 0 <= i < count by LANES:
+        u = load(actions + i)
+        add_change(f, at + i, times(complex_exp_minus_one(-local.decay * u, -local.turn * u),
+                                    value_at(f, at + i)))
+
+
+cdef void conservative_chunk(
+    const Local* local, Field f, double length, const double* amplitudes, Py_ssize_t start,
+    Py_ssize_t count, double* scratch,
+) noexcept nogil:
+    cdef double* potential = scratch + CHUNK
+    cdef double* densities = scratch + 2 * CHUNK
+    cdef bint felt
+    cdef int c
+    f.parts = 2  # always so in real time; saying it takes the tests out of the loops
+    if local.stage_count > 1:
+        fill_densities(f, start, count, densities)
+    for c in range(f.components):
+        felt = fill_potential(local, f, c, amplitudes, start, count, densities, potential)
+        turn_phase(f, 2 * c * f.plane + start, count, length, local.beta[c * f.components + c],
+                   local.offsets[c], potential if felt else NULL, scratch)
+
+
+cdef void dissipative_chunk(
+    const Local* local, Field f, double length, const double* amplitudes, Py_ssize_t start,
+    Py_ssize_t count, double* scratch,
+) noexcept nogil:
+    cdef double* potential = scratch + CHUNK
+    cdef double* densities = scratch + 2 * CHUNK
+    cdef const Source* source
+    cdef Py_ssize_t at
+    cdef double beta, span
+    cdef bint felt
+    cdef int k, c
+    for k in range(local.stage_count):
+        c, span = local.stages[k].component, length * local.stages[k].share
+        at, beta = c * f.parts * f.plane + start, local.beta[c * f.components + c]
+        if local.stages[k].source >= 0:
+            source = local.sources + local.stages[k].source
+            decay_general(local, f, at, count, span, strength_now(source, amplitudes),
+                          source.profile + start if source.profile else NULL, source.power,
+                          0, NULL, scratch)
+            continue
+        if f.components > 1:
+            fill_densities(f, start, count, densities)
+        felt = fill_potential(local, f, c, amplitudes, start, count, densities, potential)
+        if felt or local.turn:
+            decay_general(local, f, at, count, span, beta, NULL, 2, local.offsets[c],
+                          potential if felt else NULL, scratch)
+        else:
+            decay_cubic(f, at, count, span * local.decay, beta, local.offsets[c])
+
+
+cdef void pointwise(
+    const Local* local, const Field* f, double length, const double* amplitudes,
+    Py_ssize_t start, Py_ssize_t stop, double* scratch,
+) noexcept nogil:
+    cdef Py_ssize_t count
+    while start < stop:
+        count = min(<Py_ssize_t>CHUNK, stop - start)
+        if local.decay:
+            dissipative_chunk(local, f[0], length, amplitudes, start, count, scratch)
+        else:
+            conservative_chunk(local, f[0], length, amplitudes, start, count, scratch)
+        start += count
+
+
+cdef void mix(
+    const Field* field, const double* matrix, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """Add a complex 2 x 2 matrix times the two components."""
+    cdef Field f = field[0]
+    cdef Py_ssize_t i, second = f.parts * f.plane
+    cdef Complex entries[4]
+    cdef Complex up, down
+    for i in range(4):
+        entries[i] = Complex(splat(matrix[2 * i]), splat(matrix[2 * i + 1]))
+    for i from start <= i < stop by LANES:
+        up, down = value_at(f, i), value_at(f, second + i)
+        add_change(f, i, plus(times(entries[0], up), times(entries[1], down)))
+        add_change(f, second + i, plus(times(entries[2], up), times(entries[3], down)))

@@ -1,0 +1,141 @@
+# The pieces of work that threads share. Every sum runs in a fixed order, so a result does not
+# depend on the number of threads.
+
+cdef enum:
+    BLOCK = 1024  # doubles of a plane in one item of a pass over the state
+    MOST_ESTIMATES = 3
+
+cdef enum Copy:
+    LOAD, STORE, STORE_SUM, LOAD_CHANGE
+
+cdef struct Workspace:
+    const KernelTable* kernels
+    Py_ssize_t shape[3]
+    Py_ssize_t strides[2]
+    Py_ssize_t blocks          # in a plane
+    Py_ssize_t size            # doubles in a state
+    const double* weights
+    double* estimates
+    double* sums               # (blocks, 1 + MOST_ESTIMATES)
+    double* scratch
+    Py_ssize_t scratch_pitch
+
+cdef struct FlowJob:
+    const Workspace* space
+    Field field
+    int worker                 # added to the worker's number, when chains run side by side
+    const Sweep* sweep
+    const Local* local
+    const double* table        # the amplitudes, for a pointwise flow
+    double length
+
+cdef struct CopyJob:
+    const Workspace* space
+    Field field
+    double* values
+    Copy what
+
+cdef struct SumJob:
+    const Workspace* space
+    Field field
+    double* total
+    const double* weights      # (1 + estimates, chains)
+    int estimates
+    int chains
+    int first_chain            # the deltas of chains first_chain .. last_chain - 1 are ready
+    int last_chain
+    bint finish                # add the base, and measure
+
+
+cdef inline double* scratch_of(const FlowJob* job, int worker) noexcept nogil:
+    return job.space.scratch + (job.worker + worker) * job.space.scratch_pitch
+
+
+cdef void sweep_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
+    cdef FlowJob* job = <FlowJob*>data
+    job.space.kernels.sweep(job.sweep, &job.field, job.table, first, last, scratch_of(job, worker))
+
+
+cdef void pointwise_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
+    cdef FlowJob* job = <FlowJob*>data
+    job.space.kernels.pointwise(job.local, &job.field, job.length, job.table, first * BLOCK,
+                                min(last * BLOCK, job.field.plane), scratch_of(job, worker))
+
+
+cdef void mix_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) noexcept nogil:
+    cdef FlowJob* job = <FlowJob*>data
+    job.space.kernels.mix(&job.field, job.table, first * BLOCK, min(last * BLOCK, job.field.plane))
+
+
+cdef inline void copy_row(
+    Copy what, const int parts, Py_ssize_t count, Py_ssize_t plane, double* values, double* base,
+    double* delta,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef int part
+    if what == LOAD:
+        for i in range(count):
+            for part in range(parts):
+                base[part * plane + i] = values[parts * i + part]
+    elif what == STORE:
+        for i in range(count):
+            for part in range(parts):
+                values[parts * i + part] = base[part * plane + i]
+    elif what == STORE_SUM:
+        for i in range(count):
+            for part in range(parts):
+                values[parts * i + part] = base[part * plane + i] + delta[part * plane + i]
+    else:
+        for i in range(count):
+            for part in range(parts):
+                delta[part * plane + i] += values[parts * i + part]
+
+
+cdef void copy_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) noexcept nogil:
+    """Between rows of a plain C-ordered array and the padded planes."""
+    cdef CopyJob* job = <CopyJob*>data
+    cdef const Workspace* space = job.space
+    cdef Field f = job.field
+    cdef Py_ssize_t row, at, count = space.shape[2]
+    cdef double* values
+    for row in range(first, last):
+        at = (row // (space.shape[0] * space.shape[1]) * f.parts * f.plane
+              + row // space.shape[1] % space.shape[0] * space.strides[0]
+              + row % space.shape[1] * space.strides[1])
+        values = job.values + row * count * f.parts
+        if f.parts == 2:
+            copy_row(job.what, 2, count, f.plane, values, <double*>f.base + at, f.delta + at)
+        else:
+            copy_row(job.what, 1, count, f.plane, values, <double*>f.base + at, f.delta + at)
+
+
+cdef inline double* output(const SumJob* job, int k) noexcept nogil:
+    return job.total if k == 0 else job.space.estimates + (k - 1) * job.space.size
+
+
+cdef void sum_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) noexcept nogil:
+    """Add finished chains to the step and its estimates, and clear their deltas."""
+    cdef SumJob* job = <SumJob*>data
+    cdef const Workspace* space = job.space
+    cdef Py_ssize_t block, plane, at, count
+    cdef double* delta
+    cdef double* sums
+    cdef int chain, k
+    for block in range(first, last):
+        count = min(<Py_ssize_t>BLOCK, job.field.plane - block * BLOCK)
+        sums = space.sums + block * (1 + MOST_ESTIMATES)
+        memset(sums, 0, (1 + MOST_ESTIMATES) * sizeof(double))
+        for plane in range(job.field.components * job.field.parts):
+            at = plane * job.field.plane + block * BLOCK
+            for chain in range(job.first_chain, job.last_chain):
+                delta = job.field.delta + (chain - job.first_chain) * space.size + at
+                for k in range(1 + job.estimates):
+                    space.kernels.accumulate(output(job, k) + at, delta,
+                                             job.weights[k * job.chains + chain], chain == 0, count)
+                memset(delta, 0, count * sizeof(double))
+            if job.finish:
+                if job.total != job.field.base:
+                    space.kernels.accumulate(job.total + at, job.field.base + at, 1, False, count)
+                for k in range(1 + job.estimates):
+                    sums[k] += space.kernels.weighted_squares(
+                        output(job, k) + at, space.weights + block * BLOCK, count)
