@@ -26,6 +26,8 @@ INSTRUCTION_SETS: dict[str, list[str]] = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
     INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
+# The kernels' helpers must melt into their loops, whatever the compiler thinks of their size.
+KERNEL_FLAGS = ["-DCYTHON_INLINE=inline __attribute__((always_inline))"]
 THREADED = ["gpecore._engine", "gpecore._transforms"]
 
 SHARED_SOURCES = [
@@ -80,7 +82,10 @@ setup(
     options={"build_ext": {"parallel": os.cpu_count() or 1}},
     ext_modules=cythonize(
         [extension("engine", []), extension("transforms", [])]
-        + [extension(f"kernels_{name}", flags) for name, flags in INSTRUCTION_SETS.items()],
+        + [
+            extension(f"kernels_{name}", flags + KERNEL_FLAGS)
+            for name, flags in INSTRUCTION_SETS.items()
+        ],
         build_dir="build/sanitized" if SANITIZE else "build/cython",
         include_path=[".", "src_pyx"],
         compiler_directives={

@@ -48,7 +48,7 @@ def shaped(values: Array, at: int) -> Array:
 
 def cut(values: Array, part: slice, at: int) -> Array:
     index: tuple[Any, ...] = (..., part) + (slice(None),) * (-1 - at)
-    return values[index]
+    return np.asarray(values[index])
 
 
 class Axis(ABC):

@@ -8,7 +8,12 @@ import scipy.fft
 
 from gpecore import _checks, _machine
 from gpecore._axis import Axis, Bands, MomentumPairs, RealModes, shaped
+from gpecore._transforms import along
 from gpecore._types import Array, Reals
+
+# Longer axes use fast transforms in place of matrices, for 1, 2 and 3 dimensions.
+# `python -m bench.crossovers` measures them.
+LONGEST_DENSE_BOX = {1: 256, 2: 128, 3: 128}
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,7 @@ class Fourier(Box):
 
     @cached_property
     def _wavenumbers(self) -> Reals:
-        return 2 * np.pi * np.fft.fftfreq(self.n, self._spacing).astype(float)
+        return np.asarray(2 * np.pi * np.fft.fftfreq(self.n, self._spacing), float)
 
     @cached_property
     def _momenta(self) -> Reals:
@@ -113,8 +118,17 @@ class Fourier(Box):
         result: Array = transform(values, axis=at, norm="ortho", overwrite_x=True, workers=workers)
         return result
 
-    def _derivative(self, values: Array, at: int) -> Array:
+    def _fast_derivative(self, values: Array, at: int) -> Array:
         return self._backward(shaped(1j * self._momenta, at) * self._forward(values, at), at)
+
+    @cached_property
+    def _derivative_on_nodes(self) -> Reals:
+        return np.ascontiguousarray(self._fast_derivative(np.eye(self.n), -2).real)
+
+    def _derivative(self, values: Array, at: int) -> Array:
+        if self.n > LONGEST_DENSE_BOX[2]:
+            return self._fast_derivative(values, at)
+        return along(self._derivative_on_nodes, values, at)
 
     def _modes_at(self, points: Reals) -> Array:
         modes = np.exp(1j * np.outer(points - self.bounds[0], self._wavenumbers))

@@ -67,7 +67,9 @@ def _stationarity(eq: Equation, state: State) -> tuple[Any, float]:
     mass, psi = state._nonzero_mass("state"), state._stack
     masses = hamiltonian.overlaps(psi, psi)
     potentials, rest = hamiltonian.stationarity(psi, hamiltonian.linear(psi), masses)
-    return as_reported(hamiltonian.model, potentials), math.sqrt(hamiltonian.inner(rest, rest) / mass)
+    return as_reported(hamiltonian.model, potentials), math.sqrt(
+        hamiltonian.inner(rest, rest) / mass
+    )
 
 
 def chemical_potential(eq: Equation, state: State) -> Any:

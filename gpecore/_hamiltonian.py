@@ -86,6 +86,13 @@ class Hamiltonian:
             field += strength * density ** (power / 2)
         return field
 
+    def self_stiffness(self, density: Reals) -> Reals:
+        """ρ ∂(mean field)/∂ρ, of each component in its own density."""
+        stiffness: Reals = self.per_group(self.model.beta.diagonal()) * density
+        for strength, power in self.nonlinearities:
+            stiffness += (power / 2) * strength * density ** (power / 2)
+        return stiffness
+
     def interaction(self, density: Reals) -> float:
         per_atom = 0.5 * self.cubic_field(density)
         for strength, power in self.nonlinearities:
@@ -117,3 +124,13 @@ class Hamiltonian:
 
     def energy(self, psi: Array, linear: Array) -> float:
         return self.inner(psi, linear) + self.interaction(_spectral.density(psi))
+
+    def normalized(self, psi: Array, masses: Reals) -> Array:
+        have = self.overlaps(psi, psi)
+        return psi * self.per_group(np.sqrt(masses / np.where(have, have, 1)))
+
+    @cached_property
+    def rounding(self) -> float:
+        """About the least residual that double precision allows."""
+        highest = sum(2 * float(line.axis._kinetic.diagonal.max()) for line in self.sector.lines)
+        return 2e-16 * (highest + float(np.median(np.abs(self.whole_potential))))

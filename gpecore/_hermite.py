@@ -1,5 +1,6 @@
 """The Gauss-Hermite axis."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -116,12 +117,14 @@ class Hermite(Axis):
         return along(self._derivative_on_nodes, values, at)
 
     def _modes_at(self, points: Reals) -> Array:
-        return hermite_functions((points - self.center) / self.scale, self.n).T / self.scale**0.5
+        return hermite_functions((points - self.center) / self.scale, self.n).T / math.sqrt(
+            self.scale
+        )
 
     @cached_property
     def _unit_square(self) -> tuple[Reals, Reals]:
         """The diagonal and second band of x² at unit scale. p² has the band negated."""
-        return np.arange(self.n) + 0.5, self._ladder[:-1] * self._ladder[1:]
+        return np.arange(0.5, self.n, dtype=float), self._ladder[:-1] * self._ladder[1:]
 
     @cached_property
     def _kinetic(self) -> Bands:

@@ -40,7 +40,7 @@ class Layout:
         """A view of a plane without its padding."""
         slabs, rows, columns = self.shape
         padded = plane[: slabs * self.strides[0]].reshape(slabs, self.slab_rows, self.pitch)
-        return padded[:, :rows, :columns][(0,) * (3 - self.dim)]
+        return np.squeeze(padded[:, :rows, :columns], tuple(range(3 - self.dim)))
 
     def padded(self, values: Array | float) -> Reals:
         plane = aligned_zeros(self.plane)

@@ -86,10 +86,6 @@ class LinearFlow:
         shifted = [values - floor for values, floor in zip(energies, floors, strict=True)]
         self._rates = -np.concatenate([*shifted, []]).astype(complex)
 
-    @property
-    def calls_python(self) -> bool:
-        return any(line.long for line in self._sector.lines)
-
     @cached_property
     def _unpadded(self) -> Array:
         shape = (self._model.components, *self._sector.shape)
@@ -126,7 +122,7 @@ class LinearFlow:
         blocks = [eigenmodes(axis, gamma, parity, fold, potential) for parity in parities]
         self.passes.append(self._dense_pass(line, [block.values for block in blocks]))
         # An odd axis has one odd mode fewer, and a spare entry whose value does not matter.
-        spare = blocks[0].energies[-1:] if fold and axis.n % 2 else []
+        spare = blocks[0].energies[: fold * axis.n % 2]
         return np.concatenate([*(block.energies for block in blocks), spare])
 
     def _fast_pass(self, line: Line) -> _engine.Pass:

@@ -7,14 +7,10 @@ import numpy as np
 from scipy.linalg.lapack import dstevd, dsyevd
 
 from gpecore._axis import Axis, Bands, cut, shaped
-from gpecore._boxes import Box
+from gpecore._boxes import LONGEST_DENSE_BOX, Box
 from gpecore._hermite import Hermite
 from gpecore._transforms import along
 from gpecore._types import Array, Reals
-
-# Fourier and Sine axes longer than this use fast transforms, for 1, 2 and 3 dimensions.
-# `python -m bench.crossovers` measures them.
-LONGEST_DENSE_BOX = {1: 256, 2: 128, 3: 128}
 
 
 def is_long(axis: Axis, dim: int) -> bool:
@@ -62,6 +58,9 @@ def eigenmodes(
     if potential is None and key in axis._cache:
         cached: Eigenmodes = axis._cache[key]
         return cached
+    if not parity and potential is None and not (gamma and axis._middle):
+        halves = zip(*(eigenmodes(axis, gamma, sign, folded) for sign in (1, -1)), strict=True)
+        return Eigenmodes(*map(np.concatenate, halves))
     bands, values = _operator(axis, gamma, parity, folded)
     if len(values) == 0 or (potential is None and bands.first is None and bands.second is None):
         return Eigenmodes(bands.diagonal, values)

@@ -31,16 +31,23 @@ class Model:
         self.rabi = eq._term(Rabi)
         self.damping = eq._term(Damping)
 
+    @staticmethod
+    def check_state(eq: Equation, state: State, name: str) -> None:
+        _checks.instance("eq", eq, Equation)
+        _checks.instance(name, state, State, "basis.sample(f) or State(basis, psi) makes one")
+        if state.basis.dim != eq.dim:
+            raise ValueError(f"{name} has {state.basis.dim} axes, but eq has dim = {eq.dim}")
+        wanted = (eq.components,) * eq._mixture + state.basis.shape
+        if state.psi.shape != wanted:
+            raise ValueError(
+                f"{name} has shape {state.psi.shape}, but eq needs {wanted}: a mixture has a "
+                "matrix beta, and one row of psi for each of its components"
+            )
+
     @classmethod
     def of_state(cls, eq: Equation, state: State, name: str = "state") -> "Model":
-        _checks.instance(name, state, State, "basis.sample(f) or State(basis, psi) makes one")
-        model = cls(eq, state.basis)
-        if state.psi.shape != model.psi_shape:
-            raise ValueError(
-                f"{name} has shape {state.psi.shape}, but eq needs {model.psi_shape}: a mixture "
-                "has a matrix beta, and one row of psi for each of its components"
-            )
-        return model
+        cls.check_state(eq, state, name)
+        return cls(eq, state.basis)
 
     @property
     def fields(self) -> list[Field]:

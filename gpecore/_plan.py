@@ -50,7 +50,7 @@ def flow_work(model: Model, sector: Sector) -> float:
 
 
 class Plan:
-    """Real time, or with `imaginary_at` the gradient flow of the Hamiltonian at that time.
+    """Real or imaginary time.
 
     `largest` is the recipe that needs the most room of those that will be run.
     """
@@ -62,10 +62,10 @@ class Plan:
         largest: Recipe,
         threads: object,
         *,
-        imaginary_at: float | None = None,
+        imaginary: bool = False,
         floored: bool = False,
     ) -> None:
-        self.model, self.sector, self._frozen_at = model, sector, imaginary_at
+        self.model, self.sector = model, sector
         kernels = _machine.runnable_kernels()[_machine.instruction_set()]
         self._layout = layout = Layout(sector.shape, kernels.lanes)
         side_by_side, threads = self._threading(largest, threads)
@@ -81,7 +81,7 @@ class Plan:
         self.fields = self.linear.left_over
         self.rate: complex = 1
         self.offsets = np.full(model.components, self.linear.floor)
-        if imaginary_at is None:
+        if not imaginary:
             self.rate = 1j + (model.damping.rate if model.damping else 0)
             self.offsets -= model.damping.chemical_potential if model.damping else 0
         # The two states flank the estimates, so that either lies in one piece with them.
@@ -113,9 +113,8 @@ class Plan:
         """Whether threads take whole chains, and how many there are."""
         model, sector = self.model, self.sector
         work, lengths = flow_work(model, sector), [len(chain) for chain in recipe.chains]
-        calls_python = any(line.long for line in sector.lines) or (
-            self._frozen_at is None and any(callable(field.profile) for field in model.fields)
-        )
+        moving = any(callable(field.profile) for field in model.fields)
+        calls_python = moving or any(line.long for line in sector.lines)
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
         if len(lengths) > 1 and small and not calls_python:
             worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)
@@ -126,9 +125,7 @@ class Plan:
 
     def set_pointwise(self, beta: Reals, fields: list[Field]) -> bool:
         """False, and no change, while another thread is stepping."""
-        flow = pointwise_flow(
-            fields, beta, self.offsets, self.rate, self.sector, self._layout, self._frozen_at
-        )
+        flow = pointwise_flow(fields, beta, self.offsets, self.rate, self.sector, self._layout)
         return self.engine.replace_pointwise(flow)
 
     def shared_sums(self, swapped: bool) -> tuple[Reals, Reals]:
@@ -159,6 +156,29 @@ def _unmerged(chain: Chain) -> Chain:
     return (*flows, chain[-1])
 
 
+def _with_cubes_cancelled(chain: Chain) -> Chain:
+    """Cut some linear flows in two, so that the cubes of all their lengths add up to zero.
+
+    The shears of a rotating flow are exact for what the basis resolves, and off by length³ for its
+    top modes. Extrapolation and triple jumps cancel that; other compositions need this.
+    """
+    lengths = [float(flow.length) for flow in chain if flow.linear]
+    cubes = sum(length**3 for length in lengths)
+    if min(lengths) > 0 or abs(cubes) < 1e-12:
+        return chain
+    chosen = min(lengths) if cubes > 0 else max(lengths)
+    # The parts a and b have a + b = chosen and a³ + b³ = chosen³ - 3 a b chosen.
+    spread = math.sqrt(chosen**2 / 4 - cubes / (3 * chosen * lengths.count(chosen)))
+    flows = []
+    for flow in chain:
+        if flow == (True, chosen):
+            flows += [Flow(True, chosen / 2 + spread), Flow(True, chosen / 2 - spread)]
+            spread = -spread  # a palindrome stays one
+        else:
+            flows.append(flow)
+    return tuple(flows)
+
+
 class Program:
     """A recipe on a plan, with its tables for one length of step at a time."""
 
@@ -169,6 +189,8 @@ class Program:
         if plan.rate.real and len(stages(plan.fields, plan.model.components)) > 1:
             # Two halves of an inexact flow are not one whole, and extrapolation would notice.
             chains = [_unmerged(chain) for chain in chains]
+        if plan.model.rotation:
+            chains = [_with_cubes_cancelled(chain) for chain in chains]
         lengths: dict[float, int] = {}
         clocks: dict[float, int] = {}
         encoded = []

@@ -41,7 +41,6 @@ def pointwise_flow(
     rate: complex,
     sector: Sector,
     layout: Layout,
-    frozen_at: float | None,
 ) -> _engine.Pointwise:
     """ψ_t = -rate (offsets + beta |ψ|² + fields) ψ. The caller may change `offsets` later."""
     sources: list[tuple[Reals | None, float, float, int, int]] = []
@@ -51,9 +50,6 @@ def pointwise_flow(
     for field in sorted(fields, key=lambda field: not field.power):  # the order of `stages`
         component = -1 if field.component is None else field.component
         profile, strength, amplitude = field.profile, field.strength, -1
-        if frozen_at is not None:
-            profile = profile(frozen_at) if callable(profile) else profile
-            strength = strength(frozen_at) if callable(strength) else strength
         if callable(strength):
             amplitudes.append(strength)
             strength, amplitude = 1.0, len(amplitudes) - 1

@@ -130,7 +130,9 @@ def recipe_of(scheme: Scheme, estimates: int = 0) -> Recipe:
         levels.append([weights.get(count, 0) for count in counts])
     rows = [levels[0]]
     rows += [[a - b for a, b in zip(*levels[k : k + 2], strict=True)] for k in range(estimates)]
-    return Recipe(scheme._chains, [[float(w) / copies for w in row for _ in range(copies)] for row in rows])
+    return Recipe(
+        scheme._chains, [[float(w) / copies for w in row for _ in range(copies)] for row in rows]
+    )
 
 
 def order_reached(chain: Chain, highest: int, kicks: bool) -> int:

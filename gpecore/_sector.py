@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -38,10 +38,14 @@ class Sector:
         return _spectral.outer_product([line.weights for line in self.lines])
 
     def restrict(self, values: Array) -> Array:
-        return values[(..., *(line.kept for line in self.lines))]
+        for line in self.lines:
+            values = line.restrict(values)
+        return values
 
     def values_of(self, psi: Array) -> Array:
-        return np.ascontiguousarray(self.restrict(psi.real if self.real else psi))
+        return np.ascontiguousarray(
+            self.restrict(psi.real if self.real else psi), float if self.real else complex
+        )
 
     def expand(self, values: Array) -> Array:
         for line in self.lines:
@@ -88,8 +92,8 @@ def _is_even(basis: Basis, profile: Reals, axes: Sequence[int]) -> bool:
     return bool((difference <= _ROUNDING * np.abs(profile)).all())
 
 
-def is_symmetric(model: Model, axes: Sequence[int], t: float | None) -> bool:
-    """Whether reflecting these axes together leaves the equation alone, at time t or always."""
+def is_symmetric(model: Model, axes: Sequence[int]) -> bool:
+    """Whether reflecting these axes together leaves the equation alone."""
     off_centre = [model.basis.axes[k]._middle != 0 for k in range(model.basis.dim)]
     if any(off_centre[k] and (model.eq.gamma[k] or model.turns(k)) for k in axes):
         return False
@@ -97,15 +101,8 @@ def is_symmetric(model: Model, axes: Sequence[int], t: float | None) -> bool:
     # that only as much as the state reaches it.
     if model.rotation and (0 in axes) != (1 in axes):
         return False
-    for field in model.fields:
-        profile = field.profile
-        if callable(profile):
-            if t is None:
-                return False
-            profile = profile(t)
-        if profile is not None and not _is_even(model.basis, profile, axes):
-            return False
-    return True
+    profiles = (field.profile for field in model.fields if field.profile is not None)
+    return all(not callable(p) and _is_even(model.basis, p, axes) for p in profiles)
 
 
 def _signs(basis: Basis, psi: Array, axes: Sequence[int]) -> list[int]:
@@ -119,15 +116,38 @@ def _signs(basis: Basis, psi: Array, axes: Sequence[int]) -> list[int]:
     return [sign or usual for sign in signs]
 
 
-def sector_of(model: Model, psi: Array, t: float | None = None) -> Sector:
-    """The sector that psi stays in: under the dynamics, or given `t` under descent at that time."""
+def sector_of(model: Model, psi: Array, imaginary: bool = False) -> Sector:
+    """The sector that psi stays in, in real or in imaginary time."""
     basis, parities = model.basis, []
     for index, axis in enumerate(basis.axes):
         signs = set() if is_long(axis, basis.dim) else set(_signs(basis, psi, [index]))
-        shared = signs in ({1}, {-1}) and is_symmetric(model, [index], t)
+        shared = signs in ({1}, {-1}) and is_symmetric(model, [index])
         parities.append(signs.pop() if shared else 0)
-    real = t is not None and not model.rotation and (psi.dtype.kind != "c" or not psi.imag.any())
+    real = imaginary and not model.rotation and (psi.dtype.kind != "c" or not psi.imag.any())
     return Sector(basis, parities, real)
+
+
+def reflections_of(
+    basis: Basis, psi: Array, among: Sequence[int]
+) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Each set of these axes whose reflection only changes the components' signs, and those."""
+    for count in range(1, len(among) + 1):
+        for axes in itertools.combinations(among, count):
+            signs = _signs(basis, psi, axes)
+            if all(signs):
+                yield axes, shaped(np.array(signs), -psi.ndim)
+
+
+def carried_over(state: State, basis: Basis) -> State:
+    """A state on another basis, with the symmetries that resampling keeps only to rounding."""
+    psi: Array = state._moved_to(basis)._stack
+    aligned = [
+        k for k, axis in enumerate(basis.axes) if axis._middle == state.basis.axes[k]._middle
+    ]
+    for axes, signs in reflections_of(state.basis, state._stack, aligned):
+        psi = 0.5 * (psi + signs * reflected(basis, psi, axes))
+    psi = psi if state.psi.imag.any() else psi.real
+    return State._adopt(basis, psi.reshape(state.psi.shape[: -basis.dim] + basis.shape), state.t)
 
 
 class Projector:
@@ -137,16 +157,14 @@ class Projector:
     sign that differs between the components.
     """
 
-    def __init__(self, model: Model, sector: Sector, psi: Array, t: float) -> None:
-        self._basis = model.basis
-        self._reflections = []
+    def __init__(self, model: Model, sector: Sector, psi: Array) -> None:
         free = [k for k, parity in enumerate(sector.parities) if not parity]
-        for count in range(1, len(free) + 1):
-            for axes in itertools.combinations(free, count):
-                signs = _signs(model.basis, psi, axes)
-                consistent = len(set(signs)) == 1 or not model.coupled
-                if all(signs) and consistent and is_symmetric(model, axes, t):
-                    self._reflections.append((axes, shaped(np.array(signs), -psi.ndim)))
+        self._basis = model.basis
+        self._reflections = [
+            (axes, signs)
+            for axes, signs in reflections_of(model.basis, psi, free)
+            if not (model.coupled and np.ptp(signs)) and is_symmetric(model, axes)
+        ]
 
     def __call__(self, values: Array) -> Array:
         for axes, signs in self._reflections:

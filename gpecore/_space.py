@@ -244,7 +244,9 @@ class State:
         """A multiple of this state with the given total mass, or with one mass per component."""
         stack, each = self._stack, _checks.is_sequence(mass)
         if each:
-            wanted = _checks.one_or_each("mass", mass, len(stack), "component", _checks.non_negative)
+            wanted = _checks.one_or_each(
+                "mass", mass, len(stack), "component", _checks.non_negative
+            )
         else:
             wanted = (_checks.positive("mass", mass),)
         groups = stack.view(float).reshape(len(wanted), -1)

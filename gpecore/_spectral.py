@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpecore._axis import Axis, Bands, cut, shaped
+from gpecore._axis import Axis, Bands, shaped
 from gpecore._boxes import Box, Fourier
-from gpecore._hermite import Hermite
-from gpecore._transforms import along
+from gpecore._transforms import along, band_sums
 from gpecore._types import Array, Reals
 
 
@@ -73,37 +72,32 @@ class Spectrum:
     """Re Σ c_k* c_(k+j) for j = 0, 1, 2 along each axis, summed over all other indices."""
 
     def __init__(self, axes: Sequence[Axis], coefficients: Array) -> None:
-        self._axes = axes
-        self._sums: list[list[Reals]] = []
-        pairs = coefficients.view(float).reshape(*coefficients.shape, -1)
-        peak = max(pairs.max(), -pairs.min())
-        self._unit = 1.0
-        if peak and not 1e-100 < peak < 1e100:  # the squares would leave the range of a double
-            pairs, self._unit = pairs / peak, float(peak) * float(peak)
-        for index, axis in enumerate(axes, 1):
-            lines = pairs.reshape(math.prod(pairs.shape[:index]), axis.n, -1)
-            bands = (0, 1, 2) if isinstance(axis, Hermite) else (0,)
-            self._sums.append([_band_sums(lines, band) for band in bands])
-        total = float(self._sums[0][0].sum()) or 1.0
-        self.axis_tails = [
-            math.sqrt(sums[0][axis._top_modes].sum() / total)
-            for axis, sums in zip(axes, self._sums, strict=True)
-        ]
-        # Count each mode once: those of an axis, among what the earlier axes left.
-        top, rest = 0.0, [pairs]
-        for at, axis in enumerate(axes, -1 - len(axes)):
-            modes = axis._top_modes
-            top += sum(float(np.square(cut(part, modes, at)).sum()) for part in rest)
-            sides = [slice(modes.start)] + [slice(modes.stop, None)] * (modes.stop < axis.n)
-            rest = [cut(part, side, at) for part in rest for side in sides]
-        self.tail = math.sqrt(top / total)
+        self._axes, self._unit = axes, 1.0
+        missing = 3 - len(axes)
+        values = np.ascontiguousarray(coefficients, complex)
+        values = values.reshape(-1, *[1] * missing, *(axis.n for axis in axes))
+        tops = [(0, 0)] * missing + [(a._top_modes.start, a._top_modes.stop) for a in axes]
+        sums, top = band_sums(values, tops)
+        total = float(sums[2, 0].sum())
+        if not 1e-200 < total < 1e200 and values.any():  # the squares leave the range of a double
+            peak = float(np.abs(values.view(float)).max())
+            sums, top = band_sums((values.view(float) / peak).view(complex), tops)
+            total, self._unit = float(sums[2, 0].sum()), peak * peak
+        self._sums, self._total = sums[missing:], total or 1.0
+        self.tail = math.sqrt(top / self._total)
+
+    @property
+    def axis_tails(self) -> list[float]:
+        pairs = zip(self._axes, self._sums, strict=True)
+        return [math.sqrt(sums[0, axis._top_modes].sum() / self._total) for axis, sums in pairs]
 
     def expectation(self, index: int, operator: Bands) -> float:
         """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""
         total = 0.0
         for distance, band in enumerate(operator):
             if band is not None:
-                total += (2 if distance else 1) * float(band @ self._sums[index][distance])
+                sums = self._sums[index, distance, : len(band)]
+                total += (2 if distance else 1) * float(band @ sums)
         return total * self._unit
 
     def widthward(self, index: int) -> float:
@@ -114,15 +108,3 @@ class Spectrum:
         squares, _, products = self._sums[index]
         start = max(0, self._axes[index]._top_modes.start - 2)
         return float(products[start:].sum() / (squares[start:].sum() or 1.0))
-
-
-def _band_sums(lines: Reals, band: int) -> Reals:
-    before, count, after = lines.shape
-    kept = max(0, count - band)
-    if after <= 2:  # einsum is slow on a short last axis
-        flat = lines.reshape(before, -1)
-        sums = np.einsum("ai,ai->i", flat[:, : kept * after], flat[:, band * after :])
-        result: Reals = sums.reshape(kept, after).sum(axis=1)
-    else:
-        result = np.einsum("aib,aib->i", lines[:, :kept], lines[:, band:])
-    return result

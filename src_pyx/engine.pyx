@@ -166,8 +166,8 @@ cdef class Engine:
 
     cdef void copy(self, Copy what, double* values) noexcept nogil:
         cdef CopyJob job = CopyJob(&self.space, self.field, values, what)
-        share_out(copy_task, &job, self.field.components * self.space.shape[0] * self.space.shape[1],
-                  1 if self.chains_side_by_side else self.threads)
+        cdef Py_ssize_t rows = self.field.components * self.space.shape[0] * self.space.shape[1]
+        share_out(copy_task, &job, rows, 1 if self.chains_side_by_side else self.threads)
 
     cdef int linear_flow(self, FlowJob* job, int slot, int threads) noexcept nogil:
         cdef int k

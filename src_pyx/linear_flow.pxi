@@ -6,11 +6,20 @@
 # and the matrices allow for that.
 
 cdef extern from "small_product.h" nogil:
+    ctypedef struct Ahead:
+        const double* arrays[4]
+        Py_ssize_t at, stride, rows
     void small_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a,
-                       Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc)
+                       Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc,
+                       Ahead* ahead)
+
+cdef enum:
+    CACHED_PLANE = 8192  # doubles; a state with larger planes does not stay in the L2 cache
 
 cdef struct Tile:
     Py_ssize_t lines
+    int parts
+    int blocks
     Py_ssize_t pitch    # of a row
     Py_ssize_t block    # from an even row to its odd partner
 
@@ -25,12 +34,12 @@ cdef inline void add_to(double* target, vec change) noexcept nogil:
 
 cdef inline void product(
     bint blas, Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a, Py_ssize_t lda,
-    const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc,
+    const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc, Ahead* ahead,
 ) noexcept nogil:
     if blas:
         blas_product(m, n, depth, a, lda, b, ldb, False, c, ldc)
     else:
-        small_product(m, n, depth, a, lda, b, ldb, c, ldc)
+        small_product(m, n, depth, a, lda, b, ldb, c, ldc, ahead)
 
 
 cdef inline void gather_across(
@@ -43,7 +52,7 @@ cdef inline void gather_across(
         near, far = i * s.stride, (s.nodes - 1 - i) * s.stride
         for j from 0 <= j < t.lines by LANES:
             a = load(base + near + j) + load(delta + near + j)
-            if s.blocks == 2:
+            if t.blocks == 2:
                 b = load(base + far + j) + load(delta + far + j)
                 store(rows + i * t.pitch + t.block + j, a - b)
                 a = a + b
@@ -58,7 +67,7 @@ cdef inline void scatter_across(
     for i in range(s.modes):
         for j from 0 <= j < t.lines by LANES:
             even = load(rows + i * t.pitch + j)
-            if s.blocks == 2:
+            if t.blocks == 2:
                 odd = load(rows + i * t.pitch + t.block + j)
                 add_to(delta + (s.nodes - 1 - i) * s.stride + j, even - odd)
                 even = even + odd
@@ -93,7 +102,7 @@ cdef inline void gather_along(
         for i from 0 <= i < s.modes by LANES:
             at = j * s.line_stride + i
             load_square(base + at, delta + at, s.line_stride, near)
-            if s.blocks == 2:
+            if t.blocks == 2:
                 at = j * s.line_stride + s.nodes - LANES - i
                 load_square(base + at, delta + at, s.line_stride, far)
                 for k in range(LANES):
@@ -112,12 +121,12 @@ cdef inline void scatter_along(const Sweep* s, Tile t, double* rows, double* del
     for j from 0 <= j < t.lines by LANES:
         # The last square overshoots, and must add nothing there.
         for i in range(s.modes, whole_vectors(s.modes)):
-            for k in range(s.blocks):
+            for k in range(t.blocks):
                 store(rows + i * t.pitch + k * t.block + j, splat(0))
         for i from 0 <= i < s.modes by LANES:
             for k in range(LANES):
                 near[k] = load(rows + (i + k) * t.pitch + j)
-            if s.blocks == 2:
+            if t.blocks == 2:
                 for k in range(LANES):
                     odd = load(rows + (i + k) * t.pitch + t.block + j)
                     far[LANES - 1 - k] = near[k] - odd
@@ -136,7 +145,7 @@ cdef inline void store_pair(double* re, Py_ssize_t to_im, Complex value) noexcep
 
 
 cdef inline void scale_modes(
-    const Sweep* s, Tile t, int parts, const double* table, double* rows
+    const Sweep* s, Tile t, const double* table, double* rows
 ) noexcept nogil:
     """Each mode times its complex entry of the table."""
     cdef Py_ssize_t i, j
@@ -144,7 +153,7 @@ cdef inline void scale_modes(
     for i in range(s.modes):
         factor = Complex(splat(table[2 * i]), splat(table[2 * i + 1]))
         for j from i * t.pitch <= j < i * t.pitch + t.lines by LANES:
-            if parts == 2:
+            if t.parts == 2:
                 store_pair(rows + j, t.lines, times(factor, load_pair(rows + j, t.lines)))
             else:
                 store(rows + j, factor.re * load(rows + j))
@@ -180,6 +189,8 @@ cdef void sweep_single_line(
     cdef double* row
     cdef double a, b
     cdef int part, k
+    cdef Ahead nothing
+    nothing.rows = 0
     for part in range(f.parts):
         at, row = start + part * f.plane, nodes + part * width
         for i in range(s.modes):
@@ -191,7 +202,8 @@ cdef void sweep_single_line(
                 row[i] += b
     for k in range(s.blocks):
         at, row = k * s.modes * s.pitch, nodes + k * block
-        product(s.blas, f.parts, width, s.modes, row, width, s.forward + at, s.pitch, modes, width)
+        small_product(f.parts, width, s.modes, row, width, s.forward + at, s.pitch, modes, width,
+                      &nothing)
         if f.parts == 2:
             for i in range(s.modes):
                 a, b = modes[i], modes[width + i]
@@ -200,7 +212,8 @@ cdef void sweep_single_line(
         else:
             for i in range(s.modes):
                 modes[i] *= table[2 * i]
-        product(s.blas, f.parts, width, s.modes, modes, width, s.backward + at, s.pitch, row, width)
+        small_product(f.parts, width, s.modes, modes, width, s.backward + at, s.pitch, row, width,
+                      &nothing)
         table += 2 * s.modes
     for part in range(f.parts):
         at, row = start + part * f.plane, nodes + part * width
@@ -212,48 +225,69 @@ cdef void sweep_single_line(
             f.delta[at + i] += row[i]
 
 
+cdef inline void sweep_tile(
+    const Sweep* s, const Field* f, Py_ssize_t start, Py_ssize_t lines, int parts, int blocks,
+    const double* table, double* nodes, Ahead* ahead,
+) noexcept nogil:
+    cdef Tile t = Tile(lines, parts, blocks, parts * lines, whole_vectors(s.modes) * parts * lines)
+    cdef double* modes = nodes + blocks * t.block
+    cdef Py_ssize_t at
+    cdef int k
+    for k in range(parts):
+        at = start + k * f.plane
+        if s.stride == 1:
+            gather_along(s, t, f.base + at, f.delta + at, nodes + k * lines)
+        else:
+            gather_across(s, t, f.base + at, f.delta + at, nodes + k * lines)
+    for k in range(blocks):
+        product(s.blas, s.modes, t.pitch, s.modes, s.forward + k * s.modes * s.pitch, s.pitch,
+                nodes + k * t.block, t.pitch, modes + k * t.block, t.pitch, ahead)
+        if not s.shear_pitch:
+            scale_modes(s, t, table + 2 * k * s.modes, modes + k * t.block)
+    if s.shear_pitch:
+        shear_modes(s, t, table, modes)
+    for k in range(blocks):
+        product(s.blas, s.modes, t.pitch, s.modes, s.backward + k * s.modes * s.pitch, s.pitch,
+                modes + k * t.block, t.pitch, nodes + k * t.block, t.pitch, ahead)
+    for k in range(parts):
+        if s.stride == 1:
+            scatter_along(s, t, nodes + k * lines, f.delta + start + k * f.plane)
+        else:
+            scatter_across(s, t, nodes + k * lines, f.delta + start + k * f.plane)
+
+
 cdef void sweep(
     const Sweep* shared, const Field* f, const double* table, Py_ssize_t first_tile,
-    Py_ssize_t last_tile, double* nodes,
+    Py_ssize_t last_tile, double* scratch,
 ) noexcept nogil:
-    # A local copy lets the compiler keep the sizes in registers across the stores.
-    cdef Sweep local = shared[0]
-    cdef const Sweep* s = &local
-    cdef Py_ssize_t index, group, line, start, at
+    """Tiles are numbered by component, then group, then line."""
+    cdef Sweep s = shared[0]  # a copy stays in registers across the stores
+    cdef Py_ssize_t _tile, start, lines, following
     cdef Py_ssize_t tiles = (s.lines + s.tile_lines - 1) // s.tile_lines
-    cdef Tile t
-    cdef double* modes
-    cdef int k
-    for index in range(first_tile, last_tile):
-        line, group = index % tiles * s.tile_lines, index // tiles % s.groups
-        start = (index // (tiles * s.groups) * f.parts * f.plane
-                 + group * s.group_stride + line * s.line_stride)
+    cdef Py_ssize_t line = first_tile % tiles * s.tile_lines, group = first_tile // tiles % s.groups
+    cdef Py_ssize_t component = first_tile // (tiles * s.groups) * f.parts * f.plane
+    cdef Py_ssize_t second = f.plane if f.parts == 2 else 3 * LANES
+    cdef const double* entries
+    cdef Ahead ahead
+    ahead.arrays = [f.base, f.base + second, f.delta, f.delta + second]
+    ahead.stride = s.stride if s.stride > 1 else s.tile_lines
+    following = component + group * s.group_stride + line * s.line_stride
+    for _tile in range(first_tile, last_tile):
+        start, lines = following, min(s.tile_lines, s.lines - line)
+        entries = table + group * s.shear_group_stride + line * s.shear_line_stride
+        line += lines
+        if line == s.lines:
+            line, group = 0, group + 1
+            if group == s.groups:
+                group, component = 0, component + f.parts * f.plane
+        following = ahead.at = component + group * s.group_stride + line * s.line_stride
+        ahead.rows = s.nodes if f.plane > CACHED_PLANE and _tile + 1 < last_tile else 0
         if s.lines == 1:
-            sweep_single_line(s, f, start, table, nodes)
-            continue
-        t.lines = min(s.tile_lines, s.lines - line)
-        t.pitch = f.parts * t.lines
-        t.block = whole_vectors(s.modes) * t.pitch
-        modes = nodes + s.blocks * t.block
-        for k in range(f.parts):
-            at = start + k * f.plane
-            if s.stride == 1:
-                gather_along(s, t, f.base + at, f.delta + at, nodes + k * t.lines)
-            else:
-                gather_across(s, t, f.base + at, f.delta + at, nodes + k * t.lines)
-        for k in range(s.blocks):
-            product(s.blas, s.modes, t.pitch, s.modes, s.forward + k * s.modes * s.pitch, s.pitch,
-                    nodes + k * t.block, t.pitch, modes + k * t.block, t.pitch)
-            if not s.shear_pitch:
-                scale_modes(s, t, f.parts, table + 2 * k * s.modes, modes + k * t.block)
-        if s.shear_pitch:
-            at = group * s.shear_group_stride + line * s.shear_line_stride
-            shear_modes(s, t, table + at, modes)
-        for k in range(s.blocks):
-            product(s.blas, s.modes, t.pitch, s.modes, s.backward + k * s.modes * s.pitch, s.pitch,
-                    modes + k * t.block, t.pitch, nodes + k * t.block, t.pitch)
-        for k in range(f.parts):
-            if s.stride == 1:
-                scatter_along(s, t, nodes + k * t.lines, f.delta + start + k * f.plane)
-            else:
-                scatter_across(s, t, nodes + k * t.lines, f.delta + start + k * f.plane)
+            sweep_single_line(shared, f, start, table, scratch)
+        elif f.parts == s.blocks == 2 and lines == 3 * LANES:
+            # The usual tile, with sizes that the compiler can unroll.
+            sweep_tile(&s, f, start, 3 * LANES, 2, 2, entries, scratch, &ahead)
+        elif f.parts == s.blocks == 2 and lines == 2 * LANES:
+            sweep_tile(&s, f, start, 2 * LANES, 2, 2, entries, scratch, &ahead)
+        else:
+            sweep_tile(&s, f, start, lines, f.parts, s.blocks, entries, scratch, &ahead)

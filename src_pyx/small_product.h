@@ -9,6 +9,24 @@
 /* A patch of C lives in registers: 4 x 3 vectors of the 16, or 8 x 3 of AVX-512's 32. */
 #define PATCH_ROWS (LANES == 8 ? 8 : 4)
 
+/* The next tile's memory: `rows` pieces of 3 vectors in each of 4 arrays. Its strides defeat the
+   hardware's prefetcher, so every patch asks for a little, and the wait hides behind the sums. */
+typedef struct {
+    const double *arrays[4];
+    ptrdiff_t at, stride, rows;
+} Ahead;
+
+INLINE void fetch_ahead(Ahead *ahead) {
+    UNROLL for (int row = 0; row < PATCH_ROWS / 4; row++) {
+        if (ahead->rows <= 0) return;
+        UNROLL for (int k = 0; k < 4; k++)
+            UNROLL for (int i = 3 * LANES - 1; i >= 0; i -= 8)
+                __builtin_prefetch(ahead->arrays[k] + ahead->at + i, 0, 2);
+        ahead->at += ahead->stride;
+        ahead->rows--;
+    }
+}
+
 INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
                           const double *a, ptrdiff_t lda, const double *b, ptrdiff_t ldb,
                           double *c, ptrdiff_t ldc) {
@@ -34,13 +52,15 @@ INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
 
 #define PANEL(rows, vectors)                                                           \
     for (ptrdiff_t i = first; i < last; i += rows)                                     \
+        fetch_ahead(ahead),                                                            \
         product_patch(rows, vectors, depth, a + i * lda, lda, b + j * LANES, ldb,      \
                       c + i * ldc + j * LANES, ldc)
 
 /* All the rows from `first` that patches of this height can cover. Returns the next row. */
 INLINE ptrdiff_t product_band(const int rows, ptrdiff_t first, ptrdiff_t m, ptrdiff_t vectors,
                               ptrdiff_t depth, const double *a, ptrdiff_t lda,
-                              const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc) {
+                              const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc,
+                              Ahead *ahead) {
     ptrdiff_t last = m - (m - first) % rows, j = 0;
     if (last == first) return last;
     /* Low patches are made wide, to keep enough independent sums in flight. */
@@ -55,11 +75,15 @@ INLINE ptrdiff_t product_band(const int rows, ptrdiff_t first, ptrdiff_t m, ptrd
 /* n is a multiple of LANES. */
 static __attribute__((noinline)) void small_product(
         ptrdiff_t m, ptrdiff_t n, ptrdiff_t depth, const double *a, ptrdiff_t lda,
-        const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc) {
+        const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc, Ahead *ahead) {
     ptrdiff_t row = 0;
-#define BAND(rows) row = product_band(rows, row, m, n / LANES, depth, a, lda, b, ldb, c, ldc)
+#define BAND(rows) row = product_band(rows, row, m, n / LANES, depth, a, lda, b, ldb, c, ldc, ahead)
     if (PATCH_ROWS == 8) BAND(8);
+    /* Nine rows go better as 3 + 3 + 3 than as 4 + 4 + 1, and six as 3 + 3. */
+    ptrdiff_t all = m, threes = 3 * ((row - m) & 3);
+    if (m - row >= threes) m -= threes;
     BAND(4);
+    m = all;
     BAND(3);
     BAND(2);
     BAND(1);

@@ -1,0 +1,1 @@
+"""netCDF-4 files of states, results and checkpoints. docs/files.md describes the format."""

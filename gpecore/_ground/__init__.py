@@ -1,0 +1,1 @@
+"""Stationary states: direct minimisation and the gradient flow."""

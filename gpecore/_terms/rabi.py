@@ -39,7 +39,8 @@ class Rabi(Term):
 
     @property
     def _matrix(self) -> Reals:
-        return np.array([[self.detuning, self.coupling], [self.coupling, -self.detuning]]) / 2
+        half, split = self.coupling / 2, self.detuning / 2
+        return np.array([[split, half], [half, -split]])
 
     @property
     def _level(self) -> float:

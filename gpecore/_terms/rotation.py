@@ -55,8 +55,8 @@ class Rotation(Term):
     def _generators(self, gamma: tuple[float, ...]) -> tuple[Array, Array]:
         """P and R in Hamilton's equations u' = P w, w' = R u, for u = (x, p_y), w = (p_x, y)."""
         return (
-            np.array([[1, self.omega], [-self.omega, -gamma[1] ** 2]]),
-            np.array([[-gamma[0] ** 2, self.omega], [-self.omega, 1]]),
+            np.array([[1, self.omega], [-self.omega, -(gamma[1] ** 2)]]),
+            np.array([[-(gamma[0] ** 2), self.omega], [-self.omega, 1]]),
         )
 
     def _longest_flow(self, gamma: tuple[float, ...]) -> float:

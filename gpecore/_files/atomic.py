@@ -1,0 +1,74 @@
+"""Replacing a file all at once, or not at all."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+
+class _PatientFile(io.FileIO):
+    """Holds back a failed write until HDF5 has finished: it can crash when closing after one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self.error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
+def checked_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a str or a Path, not {type(path).__name__}")
+    return Path(path).expanduser().resolve()
+
+
+def check_writable(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"path is in {path.parent}, which is no folder: create it first")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"path must name a plain file, and {path} is something else")
+
+
+@contextmanager
+def replacing(path: Path, sole_writer: bool) -> Iterator[io.FileIO]:
+    """A file beside `path` that takes its place once it is whole and on the disk.
+
+    A sole writer always uses one name for it, so that killed runs do not pile them up.
+    """
+    check_writable(path)
+    partial = path.with_name(f".{path.name}.{'' if sole_writer else os.urandom(4).hex()}partial")
+    try:
+        with _PatientFile(partial, "w+") as file:
+            try:
+                yield file
+            finally:
+                if file.error is not None:
+                    reason = f"{file.error.strerror}; any earlier file is unchanged"
+                    raise OSError(file.error.errno, reason, str(path))
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            os.chmod(partial, path.stat().st_mode)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+    with suppress(OSError):  # not every file system can sync a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

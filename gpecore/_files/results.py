@@ -1,0 +1,128 @@
+"""`save` and `load`."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpecore._files.atomic import checked_path
+from gpecore._files.container import Reader, Writer, reading, writing
+from gpecore._files.states import StoredStates, dimensions_of, joined, read_state, write_state
+from gpecore._results import Evolution, GroundState, Stats
+from gpecore._space import State
+
+_RESERVED = re.compile(
+    r"[xyz]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*"
+)
+
+
+def _write_parameters(writer: Writer, parameters: dict[str, Any]) -> None:
+    flat = {"beta": np.ravel(parameters["beta"])} if "beta" in parameters else {}
+    writer.attributes(parameters | flat | {"terms": parameters.get("terms") or None})
+
+
+def _read_parameters(reader: Reader) -> dict[str, Any]:
+    found = {name: reader.optional(name) for name in ("beta", "gamma", "terms")}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def write_evolution(writer: Writer, run: Evolution, with_states: bool) -> None:
+    write_state(writer, run.state)
+    _write_parameters(writer, run._parameters)
+    writer.attributes(dict(run.stats))
+    writer.array("time", ("time",), run.times)
+    writer.series("time", run.observables, _RESERVED)
+    if with_states and len(run.states):
+        dimensions = ("time", *dimensions_of(run.state))
+        real, imag = (
+            writer.declare(f"states_{part}", dimensions, float) for part in ("real", "imag")
+        )
+        for index, state in enumerate(run.states):
+            real[index], imag[index] = state.psi.real, state.psi.imag
+
+
+def read_evolution(reader: Reader, path: Path) -> Evolution:
+    state, times, observables = read_state(reader), reader.array("time"), reader.series()
+    if times.ndim != 1 or any(values.shape[:1] != times.shape for values in observables.values()):
+        raise ValueError("its observables do not match its times")
+    states: Sequence[State] = []
+    if "states_real" in reader:
+        real, imag = reader.checked("states_real"), reader.checked("states_imag")
+        states = [State(state.basis, joined(real[k], imag[k]), t) for k, t in enumerate(times)]
+    elif reader.optional("states_folder"):
+        folder = path.with_name(reader.attribute("states_folder"))
+        states = stored = StoredStates(folder, reader.attribute("run_id"), len(times))
+        if len(times) and not stored.path(len(times) - 1).is_file():
+            raise ValueError(f"its snapshots are missing: put the folder {folder.name} beside it")
+    stats = Stats(**{name: reader.attribute(name) for name in Stats()})
+    return Evolution(state, times, observables, states, stats, _read_parameters(reader))
+
+
+def _write_ground_state(writer: Writer, ground: GroundState) -> None:
+    write_state(writer, ground.state)
+    _write_parameters(writer, ground._parameters)
+    names = ("energy", "chemical_potential", "residual", "iterations")
+    writer.attributes({name: getattr(ground, name) for name in names})
+    writer.attributes({"mu_per_component": np.ndim(ground.chemical_potential)})
+    writer.series("iteration", ground.history, _RESERVED)
+
+
+def _read_ground_state(reader: Reader) -> GroundState:
+    mu = reader.attribute("chemical_potential")
+    return GroundState(
+        read_state(reader),
+        float(reader.attribute("energy")),
+        np.array(mu, float, ndmin=1) if reader.attribute("mu_per_component") else float(mu),
+        float(reader.attribute("residual")),
+        int(reader.attribute("iterations")),
+        reader.series(),
+        _read_parameters(reader),
+    )
+
+
+def save(path: str | os.PathLike[str], result: State | GroundState | Evolution) -> None:
+    """Write a netCDF-4 file, atomically: a failure leaves any earlier file as it was.
+
+    Parameters
+    ----------
+    path : str or path-like
+    result : State, GroundState or Evolution
+    """
+    target = checked_path(path)
+    if not isinstance(result, State | GroundState | Evolution):
+        raise TypeError(
+            f"result must be a State, GroundState or Evolution, not {type(result).__name__}"
+        )
+    if isinstance(result, Evolution):
+        with writing(target, "Evolution") as writer:
+            write_evolution(writer, result, with_states=True)
+    elif isinstance(result, GroundState):
+        with writing(target, "GroundState") as writer:
+            _write_ground_state(writer, result)
+    else:
+        with writing(target, "State") as writer:
+            write_state(writer, result)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` or a `Checkpoint` wrote. No code in or named by the file is run.
+
+    Returns
+    -------
+    State, GroundState or Evolution
+        A checkpoint gives the `Evolution` so far.
+
+    Raises
+    ------
+    ValueError
+        If the file is cut short, damaged, foreign, or of a newer format.
+    """
+    source = checked_path(path)
+    with reading(source) as reader:
+        kind = reader.attribute("kind")
+        if kind == "Evolution":
+            return read_evolution(reader, source)
+        return {"State": read_state, "GroundState": _read_ground_state}[kind](reader)

@@ -1,0 +1,90 @@
+"""States in files, and a sequence of states that lives on the disk."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import overload
+
+import numpy as np
+
+from gpecore._axis import Axis
+from gpecore._boxes import Box, Fourier, Sine
+from gpecore._files.container import Reader, Writer, reading, writing
+from gpecore._hermite import Hermite
+from gpecore._space import Basis, State
+from gpecore._types import Array
+
+_BOXES: dict[str, type[Box]] = {"Fourier": Fourier, "Sine": Sine}
+
+
+def dimensions_of(state: State) -> tuple[str, ...]:
+    return ("component",) * (state.psi.ndim - state.basis.dim) + ("x", "y", "z")[: state.basis.dim]
+
+
+def write_state(writer: Writer, state: State) -> None:
+    basis, dimensions = state.basis, dimensions_of(state)
+    for name, axis in zip("xyz", basis.axes, strict=False):
+        shape = {
+            key: getattr(axis, key) for key in ("scale", "center", "bounds") if hasattr(axis, key)
+        }
+        writer.array(name, (name,), axis.nodes, kind=type(axis).__name__, **shape)
+    writer.array("weights", dimensions[-basis.dim :], basis.weights, long_name="quadrature weights")
+    writer.array("psi_real", dimensions, state.psi.real)
+    writer.array("psi_imag", dimensions, state.psi.imag)
+    writer.attributes({"dim": basis.dim, "t": state.t})
+
+
+def _read_axis(reader: Reader, name: str) -> Axis:
+    (n,), kind = reader.checked(name).shape, reader.attribute("kind", name)
+    if kind == "Hermite":
+        return Hermite(n, reader.attribute("scale", name), reader.attribute("center", name))
+    return _BOXES[kind](n, tuple(reader.attribute("bounds", name)))
+
+
+def joined(real: Array, imag: Array) -> Array:
+    if real.shape != imag.shape:
+        raise ValueError("the real and imaginary parts differ in shape")
+    values = np.empty(real.shape, complex)
+    values.real, values.imag = real, imag
+    return values
+
+
+def read_state(reader: Reader) -> State:
+    basis = Basis(*(_read_axis(reader, name) for name in "xyz"[: reader.attribute("dim")]))
+    psi = joined(reader.array("psi_real"), reader.array("psi_imag"))
+    return State(basis, psi, reader.attribute("t"))
+
+
+class StoredStates(Sequence[State]):
+    """The snapshots of a run with a checkpoint: a file each, read when asked for."""
+
+    def __init__(self, folder: Path, run_id: str, count: int, writes: bool = False) -> None:
+        self.folder, self._run_id, self._count, self._writes = folder, run_id, count, writes
+
+    def path(self, index: int) -> Path:
+        return self.folder / f"{index:06d}.nc"
+
+    def append(self, state: State) -> None:
+        if self._writes:
+            self.folder.mkdir(exist_ok=True)
+            with writing(self.path(self._count), "State", sole_writer=True) as writer:
+                write_state(writer, state)
+                writer.attributes({"run_id": self._run_id})
+        self._count += 1
+
+    def __len__(self) -> int:
+        return self._count
+
+    @overload
+    def __getitem__(self, index: int) -> State: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[State]: ...
+    def __getitem__(self, index: int | slice) -> State | list[State]:
+        if isinstance(index, slice):
+            return [self[k] for k in range(self._count)[index]]
+        with reading(self.path(range(self._count)[index])) as reader:
+            if reader.optional("run_id") != self._run_id:
+                raise ValueError("a later run with the same checkpoint path has overwritten it")
+            return read_state(reader)
+
+    def __repr__(self) -> str:
+        return f"<{self._count} states in {self.folder}>"

@@ -1,0 +1,120 @@
+"""Ground states by time splitting in imaginary time, as in the paper."""
+
+import math
+from collections.abc import Sequence
+
+from gpecore import _checks, _machine, schemes
+from gpecore._collapse import collapse_exponent
+from gpecore._equation import Equation
+from gpecore._errors import ConvergenceError, InstabilityError
+from gpecore._ground import problem
+from gpecore._model import Model
+from gpecore._plan import Plan, Program, check_scheme
+from gpecore._progress import progress_bar
+from gpecore._resolution import warn_if_unresolved
+from gpecore._results import GroundState
+from gpecore._scheme import Scheme, recipe_of
+from gpecore._space import State
+from gpecore._stepping import steps_needed
+
+
+def gradient_flow(
+    eq: Equation,
+    seed: State,
+    duration: float,
+    *,
+    dt: float,
+    scheme: Scheme | None = None,
+    mass: float | Sequence[float] = 1.0,
+    shift: bool = True,
+    tol: float | None = None,
+    progress: bool = False,
+    threads: int | None = None,
+) -> GroundState:
+    """Follow ``ψ_t = -Hψ``, normalising after every step. `ground_state` is much faster.
+
+    Parameters
+    ----------
+    eq : Equation
+        Its terms must not depend on time.
+    seed : State
+        The start. An exact parity is kept.
+    duration, dt : float
+        The imaginary time to run for, and the longest step.
+    scheme : schemes.Scheme, optional
+        A forward-only scheme. By default ``affine(4)``.
+    mass : float or sequence of float
+        For a mixture, that of each component; or the total when `Rabi` couples them.
+    shift : bool
+        Subtract the current μ from H during each step, which keeps the scheme's order. False is
+        the method as published, whose result is off by O(dt) at every order.
+    tol : float, optional
+        Stop once the residual is within this. Without it, the result is wherever the flow is
+        after `duration`: look at its ``residual``.
+    progress : bool
+        Show a progress bar.
+    threads : int, optional
+        By default from the problem's size.
+
+    Returns
+    -------
+    GroundState
+        With the ``energy`` and ``step_distance`` of every step in its ``history``.
+
+    Raises
+    ------
+    ConvergenceError
+        If `tol` is not reached, or there is no minimiser.
+    InstabilityError
+        If a step blows up.
+    """
+    masses = problem.checked_masses(eq, mass)
+    model = Model.of_state(eq, seed, "seed")
+    duration = _checks.non_negative("duration", duration)
+    steps = steps_needed(duration, _checks.positive("dt", dt))
+    recipe = recipe_of(check_scheme(model, schemes.affine(4) if scheme is None else scheme, True))
+    shift, progress = _checks.flag("shift", shift), _checks.flag("progress", progress)
+    wanted = -1.0 if tol is None else _checks.positive("tol", tol)
+    history: dict[str, list[float]] = {"energy": [], "step_distance": []}
+    with _machine.serial_blas, progress_bar(progress, duration) as bar:
+        h, psi, keep = problem.reduced(model, problem.normalized_seed(seed, masses)._stack, threads)
+        plan = Plan(model, h.sector, recipe, threads, imaginary=True, floored=shift)
+        Program(plan, recipe).select(duration / max(steps, 1))
+        obstacle, earlier, failed = problem.obstacle_ahead(model, masses), psi, False
+        for step in range(steps + 1):
+            linear = h.linear(psi)
+            potentials, gradient = h.stationarity(psi, linear, masses)
+            energy = h.energy(psi, linear)
+            residual = math.sqrt(h.inner(gradient, gradient) / masses.sum())
+            if step:
+                change = psi - earlier
+                history["energy"].append(energy)
+                history["step_distance"].append(math.sqrt(h.inner(change, change)))
+                bar.update(duration / steps)
+            if step == steps or residual <= wanted or obstacle:
+                break
+            if shift:
+                plan.offsets[:] = plan.linear.floor - potentials
+            plan.engine.load(psi)
+            before, plan.engine.step = plan.engine.mass, 0
+            # A state that shrinks this much is lost in the rounding error of its own change.
+            failed = bool(plan.engine.run(0.0, 1, 0.0)) or plan.engine.mass < 1e-12 * before
+            if failed:
+                break
+            earlier, psi = psi, h.normalized(keep(plan.values()), masses)
+        result = problem.result_of(h, psi, (energy, potentials, residual), history, seed.t)
+        if failed and collapse_exponent(model, 0.0) >= 1:
+            obstacle = "the cloud collapses within a step: weaken the attraction, or shorten dt"
+        elif failed:
+            raise InstabilityError(f"a step failed: use a dt shorter than {dt:g}", result.state)
+        obstacle = obstacle or problem.obstacle_met(model, result, stationary=tol is not None)
+        if obstacle:
+            raise ConvergenceError(f"no ground state: {obstacle}", result)
+        if tol is not None and residual > tol:
+            raise ConvergenceError(
+                f"the residual is {residual:.1e} after {steps} steps, not tol = {tol:g}: use a "
+                "longer duration or, if the state no longer moves, a shorter dt or a higher order",
+                result,
+            )
+        warn_if_unresolved(model, result.state)
+    return result

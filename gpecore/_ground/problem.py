@@ -1,0 +1,179 @@
+"""What both ways to a stationary state share: arguments, symmetry, and the verdict."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpecore import _checks, _machine
+from gpecore._axis import cut
+from gpecore._boxes import Fourier
+from gpecore._collapse import collapse_exponent, strongest_attraction
+from gpecore._diagnostics import as_reported, hamiltonian_for, parts_of
+from gpecore._equation import Equation
+from gpecore._hamiltonian import Hamiltonian
+from gpecore._hermite import Hermite
+from gpecore._model import Model
+from gpecore._plan import WORK_PER_THREAD, flow_work
+from gpecore._resolution import LARGEST_TAIL
+from gpecore._results import GroundState, parameters_of
+from gpecore._sector import Projector, sector_of
+from gpecore._space import State
+from gpecore._terms.damping import Damping
+from gpecore._terms.drive import Drive
+from gpecore._terms.moving_potential import MovingPotential
+from gpecore._terms.rabi import Rabi
+from gpecore._types import Array, Reals
+
+TOWNES = 5.850448262  # -βN of the Townes soliton, in these units
+
+
+def checked_masses(eq: Equation, mass: float | Sequence[float]) -> Reals:
+    """Also refuses an equation that has no state of rest."""
+    for term in _checks.instance("eq", eq, Equation).terms:
+        changing = isinstance(term, Drive | MovingPotential)
+        if changing or isinstance(term, Damping) or callable(getattr(term, "strength", None)):
+            raise ValueError(
+                f"eq has the term {term}, which makes no sense at rest: leave it out, or give its "
+                "value at the start as a Potential or a constant Nonlinearity"
+            )
+    rabi = eq._term(Rabi)
+    if rabi and rabi.coupling:
+        if _checks.is_sequence(mass):
+            raise ValueError("mass must be one number, the total, when Rabi couples the components")
+        return np.array([_checks.positive("mass", mass)])
+    return np.array(_checks.one_or_each("mass", mass, eq.components, "component", _checks.positive))
+
+
+def normalized_seed(seed: State, masses: Reals) -> State:
+    try:
+        return seed.normalized(masses.tolist() if len(masses) > 1 else float(masses[0]))
+    except ValueError:
+        raise ValueError(
+            "seed is zero on every node, in a component that needs mass: "
+            "give one that is not zero, on a basis that covers it"
+        ) from None
+
+
+class Start(NamedTuple):
+    """A seed, reduced by its symmetries."""
+
+    hamiltonian: Hamiltonian
+    psi: Array
+    keep: Projector
+
+
+def reduced(model: Model, psi: Array, threads: int | None) -> Start:
+    sector = sector_of(model, psi, imaginary=True)
+    _machine.require_memory(
+        f"a ground state on a basis of shape {model.basis.shape}",
+        (8 if sector.real else 16) * 20 * sector.size * model.components,
+        "Use fewer nodes.",
+    )
+    count = _machine.thread_count(threads, flow_work(model, sector) / 8 / WORK_PER_THREAD)
+    hamiltonian = Hamiltonian(model, sector, 0.0, count)
+    return Start(hamiltonian, sector.values_of(psi), Projector(model, sector, psi))
+
+
+def result_of(
+    hamiltonian: Hamiltonian,
+    psi: Array,
+    numbers: tuple[float, Reals, float],
+    history: Mapping[str, Sequence[float]],
+    t: float,
+) -> GroundState:
+    """`numbers` are the energy, the chemical potentials and the residual."""
+    model = hamiltonian.model
+    return GroundState(
+        hamiltonian.sector.state(psi.astype(complex), model.psi_shape, t),
+        numbers[0],
+        as_reported(model, numbers[1]),
+        numbers[2],
+        len(history["energy"]),
+        {name: np.array(values, float) for name, values in history.items()},
+        parameters_of(model.eq),
+    )
+
+
+def effective_potential(hamiltonian: Hamiltonian) -> Reals:
+    """With the centrifugal potential, as atoms that turn with the frame feel it."""
+    model, potential = hamiltonian.model, hamiltonian.whole_potential
+    if model.rotation is None:
+        return potential
+    x, y = model.basis.mesh[:2]
+    return potential - 0.5 * model.rotation.omega**2 * (x**2 + y**2)
+
+
+def _open_axes(model: Model) -> list[int]:
+    """The unbounded axes that the harmonic trap does not close."""
+    omega = abs(model.rotation.omega) if model.rotation else 0.0
+    return [
+        index
+        for index, (axis, gamma) in enumerate(zip(model.basis.axes, model.eq.gamma, strict=True))
+        if gamma <= omega * model.turns(index)
+        and (isinstance(axis, Hermite) or (isinstance(axis, Fourier) and model.turns(index)))
+    ]
+
+
+def _rim(model: Model, index: int) -> tuple[Reals, Reals]:
+    """The least effective potential of each component: at an axis's ends, and anywhere."""
+    potential = effective_potential(hamiltonian_for(model, 0.0))
+    at = index - model.basis.dim
+    ends = np.minimum(cut(potential, slice(1), at), cut(potential, slice(-1, None), at))
+    return ends.reshape(len(ends), -1).min(axis=1), potential.reshape(len(ends), -1).min(axis=1)
+
+
+def _unconfined(model: Model, index: int) -> str:
+    if model.turns(index):
+        return (
+            f"the Rotation is as fast as the trap along axis {index}, so there is no confinement: "
+            "keep omega below gamma, or add a steeper Potential inside the basis"
+        )
+    return (
+        f"there is no confinement along axis {index}, as far as the basis reaches: "
+        "give it a trap or a deeper Potential, or use a Fourier or Sine axis"
+    )
+
+
+def obstacle_ahead(model: Model, masses: Reals) -> str | None:
+    """Why there can be no minimiser, where that is plain from the equation."""
+    nonlinear = [field for field in model.fields if field.power]
+    if model.basis.dim == 2 and not nonlinear and not model.coupled:
+        strength = float((model.beta.diagonal() * masses).min())
+        if strength <= -TOWNES:
+            return (
+                f"the cloud collapses, as beta * mass = {strength:g} is below -{TOWNES:.6f}: "
+                "weaken the attraction, or lower the mass"
+            )
+    attracts = strongest_attraction(model.beta) < 0 or any(np.min(f.at(0)) < 0 for f in nonlinear)
+    for index in _open_axes(model):
+        rim, lowest = _rim(model, index)
+        flat = (rim <= lowest + 1e-12 * np.abs(lowest)).any()
+        if flat and (model.turns(index) or not attracts) and not model.coupled:
+            return _unconfined(model, index)
+    return None
+
+
+def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> str | None:
+    """Why a result is held up by the basis alone."""
+    state, exponent = result.state, collapse_exponent(model, 0.0)
+    if exponent >= 1 and state.tail > LARGEST_TAIL:
+        parts = parts_of(hamiltonian_for(model, 0.0), state)
+        # By the virial theorem this is positive at any stationary state in a trap.
+        if parts["kinetic"] + exponent * parts["interaction"] < 0:
+            return (
+                "the cloud collapses to the spacing of the nodes: weaken the attraction, or "
+                "lower the mass. Just short of collapse, a finer basis may hold it"
+            )
+    for index in _open_axes(model) if stationary else []:
+        lowered = model.rabi._level if model.rabi and model.coupled else 0.0
+        if np.any(result.chemical_potential >= _rim(model, index)[0] - lowered):
+            return _unconfined(model, index)
+    if state.tail > 0.1:
+        shares = state.basis.weights * state.density / state.mass
+        for at, axis in enumerate(state.basis.axes, -state.basis.dim):
+            ends = cut(shares, slice(None, None, max(1, axis.n - 1)), at).sum()
+            if isinstance(axis, Hermite) and axis.n > 4 and ends > 0.9:
+                return _unconfined(model, at + state.basis.dim)
+    return None if math.isfinite(result.energy) else "the energy overflows: change units"

@@ -1,0 +1,164 @@
+"""Where minimisation starts when the user gives no seed."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpecore._boxes import Sine
+from gpecore._diagnostics import hamiltonian_for
+from gpecore._ground.problem import effective_potential
+from gpecore._hamiltonian import Hamiltonian
+from gpecore._hermite import Hermite
+from gpecore._model import Model
+from gpecore._types import Array, Reals
+
+
+def thomas_fermi_level(potential: Reals, weights: Reals, load: float) -> float:
+    """The μ at which ∫ max(μ - V, 0) equals `load`, which is β times the mass."""
+    order = np.argsort(potential, axis=None)
+    levels, volumes = potential.ravel()[order], weights.ravel()[order]
+    return float(((load + np.cumsum(volumes * levels)) / np.cumsum(volumes)).min())
+
+
+def cubic_load(hamiltonian: Hamiltonian, masses: Reals) -> float:
+    """β times the mass, for components that overlap wholly."""
+    beta = hamiltonian.model.beta
+    shares = np.broadcast_to(masses / masses.sum() * len(masses) / len(beta), len(beta))
+    strength = float(shares @ beta @ shares)
+    strength += sum(float(np.mean(g)) for g, power in hamiltonian.nonlinearities if power == 2)
+    return strength * float(masses.sum())
+
+
+def _envelope(model: Model, masses: Reals) -> Reals:
+    """A Gaussian, or a Thomas-Fermi profile with a rounded edge: one for each component."""
+    basis, hamiltonian = model.basis, hamiltonian_for(model, 0.0)
+    load, logarithm, walls = cubic_load(hamiltonian, masses), np.zeros(()), np.ones(())
+    frequencies = []
+    for axis, gamma, x in zip(basis.axes, model.eq.gamma, basis.mesh, strict=True):
+        if gamma:
+            logarithm = logarithm - 0.5 * gamma * x**2
+        elif isinstance(axis, Hermite):
+            logarithm = logarithm - 0.5 * ((x - axis.center) / axis.scale) ** 2
+        if isinstance(axis, Sine):
+            walls = walls * np.cos(np.pi * (x - axis._middle) / axis._length)
+        frequencies.append(gamma or (axis.scale**-2 if isinstance(axis, Hermite) else 0.0))
+    frequency = sum(frequencies) / basis.dim or 1.0
+    plain = hamiltonian.potential is None and not model.rotation
+    # β N times the Gaussian's peak density: the interaction energy that it would have.
+    peak = load * math.prod(math.sqrt(f / math.pi) for f in frequencies)
+    if not (plain and (peak < 3 * frequency or not all(model.eq.gamma))):
+        potentials, logarithms = effective_potential(hamiltonian), []
+        for potential in potentials:
+            level = thomas_fermi_level(potential, basis.weights, max(load, 0.0))
+            edge = 0.35 * frequency * max(3.0, (level - potential.min()) / frequency) ** (1 / 3)
+            depth = np.maximum((level - potential) / edge, -600)
+            logarithms.append(0.5 * np.log(np.logaddexp(0, depth)))
+        if not plain and load <= 0 and not all(model.eq.gamma):
+            logarithm = np.array(logarithms) + 0.5 * logarithm  # a shallow well does not bound it
+        else:
+            logarithm = np.array(logarithms)
+    envelope: Reals = np.exp(np.maximum(logarithm - logarithm.max(), -200)) * walls
+    envelope = np.broadcast_to(envelope, (model.components, *basis.shape))
+    if model.rabi and model.coupled:
+        lower_state = np.linalg.eigh(model.rabi._matrix)[1][:, 0]
+        return envelope * hamiltonian.per_group(lower_state)
+    return envelope
+
+
+def has_one_minimum(model: Model) -> bool:
+    """The energy is convex in the densities, or there is nothing to break the trap's symmetry."""
+    if model.rotation:
+        return False
+    repulsive = all(np.min(field.at(0)) >= 0 for field in model.fields if field.power)
+    if model.components > 1:
+        return repulsive and np.linalg.eigvalsh(model.beta)[0] >= -1e-14 * np.abs(model.beta).max()
+    uniform = all(field.profile is None for field in model.fields)
+    traps = zip(model.basis.axes, model.eq.gamma, strict=True)
+    centred = all(gamma or isinstance(axis, Hermite | Sine) for axis, gamma in traps)
+    return bool(repulsive and model.beta[0, 0] >= 0) or (uniform and centred)
+
+
+class _Cloud:
+    """The centre and rms widths of an envelope."""
+
+    def __init__(self, model: Model, envelope: Reals) -> None:
+        shares = (envelope**2).sum(axis=0) * model.basis.weights
+        shares /= shares.sum()
+        self.offsets, self.widths = [], []
+        for axis, x in zip(model.basis.axes, model.basis.mesh, strict=True):
+            centre = float((shares * x).sum())
+            width = math.sqrt((shares * (x - centre) ** 2).sum()) or 1.0
+            # Near the middle means at it, so that a symmetric problem gets a symmetric seed.
+            centre = axis._middle if abs(centre - axis._middle) < 0.05 * width else centre
+            self.offsets.append(x - centre)
+            self.widths.append(width)
+        self.scaled = [x / width for x, width in zip(self.offsets, self.widths, strict=True)]
+
+
+def _separated(model: Model, envelope: Reals, cloud: _Cloud) -> Iterator[Array]:
+    """The components in shells, then side by side along each axis, in each cyclic order."""
+    count = model.components
+    radius = sum(x**2 for x in cloud.scaled) / len(cloud.scaled) - 1
+    for coordinate in (radius, *cloud.scaled):
+        for first in range(count):
+            places = np.roll(np.linspace(-1, 1, count), first)
+            yield envelope * [
+                np.exp(-((np.tanh(coordinate + 0 * radius) - p) ** 2)) for p in places
+            ]
+    if model.coupled:
+        for weights in ([1, 0.1], [0.1, 1]):
+            yield (envelope.T * weights).T
+
+
+def _gathered(model: Model, envelope: Reals, cloud: _Cloud) -> Iterator[Array]:
+    """Attraction can gather the cloud in the middle, or in one well, or to one side."""
+    yield envelope * np.exp(-sum(x**2 for x in cloud.scaled))
+    for x in cloud.scaled:
+        for side in (1, -1):
+            yield envelope * np.exp(-((x - side) ** 2))
+
+
+def _with_vortices(model: Model, envelope: Reals, cloud: _Cloud) -> Iterator[Array]:
+    """Pieces of triangular lattice around the count that the rotation can hold."""
+    assert model.rotation is not None
+    omega, random = model.rotation.omega, np.random.default_rng(0)
+    x, y = cloud.offsets[:2]
+    spacing = math.sqrt(2 * math.pi / (math.sqrt(3) * abs(omega)))  # Feynman's density Ω / π
+    # A Thomas-Fermi radius is √6 rms widths. Vortices keep about a core's reach from the edge.
+    radii = [max(0.0, math.sqrt(6) * w - 1.15 / math.sqrt(abs(omega))) for w in cloud.widths[:2]]
+    expected = abs(omega) * radii[0] * radii[1]
+    counts = sorted(
+        {round(expected * f) + d for f, d in ((0.8, -1), (0.9, 0), (1, 0), (1, 1), (1.15, 1))} | {1}
+    )
+    reach = np.arange(-2 - int(max(radii) / spacing * 1.5), 3 + int(max(radii) / spacing * 1.5))
+    lattice = spacing * np.add.outer(reach, reach * np.exp(1j * math.pi / 3)).ravel()
+    centres = spacing * np.array([0, 0.5 + 0.5j / math.sqrt(3), 0.5])  # a site, a cell, a bond
+    for count, centre in itertools.product([n for n in counts if n > 0], centres):
+        if count == 1 and centre:
+            continue
+        psi = envelope.astype(complex)
+        for component, part in enumerate(psi):
+            sites = lattice - centre - component * centres[1]
+            sites = sites + 0.02 * spacing * ([1, 1j] @ random.standard_normal((2, len(sites))))
+            rank = np.hypot(sites.real / cloud.widths[0], sites.imag / cloud.widths[1])
+            for site in sites[np.argsort(rank)[:count]]:
+                z = (x - site.real) + 1j * math.copysign(1, omega) * (y - site.imag)
+                part *= z / np.sqrt(np.abs(z) ** 2 + 0.03 * spacing**2)
+        yield psi
+
+
+def default_seeds(model: Model, masses: Reals) -> Iterator[Array]:
+    """The most symmetric comes first."""
+    envelope = _envelope(model, masses)
+    yield envelope
+    if has_one_minimum(model):
+        return
+    cloud = _Cloud(model, envelope)
+    if model.components > 1:
+        yield from _separated(model, envelope, cloud)
+    if model.rotation:
+        yield from _with_vortices(model, envelope, cloud)
+    elif model.components == 1 or model.beta.min() < 0:
+        yield from _gathered(model, envelope, cloud)

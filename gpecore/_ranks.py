@@ -1,0 +1,109 @@
+"""Sharing a step's chains among MPI ranks.
+
+After the opening handshake, every collective call is the same sum. A rank that fails joins the
+next one with a flag raised, whichever it is, and so none is left waiting.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gpecore import _machine
+from gpecore._plan import Plan
+from gpecore._scheme import Recipe
+
+_FAILED, _STOP = 0, 1
+_LONGEST_MESSAGE = 2**30  # MPI counts in 32 bits
+
+
+def balanced(lengths: Sequence[int], workers: int) -> list[list[int]]:
+    """Each chain, longest first, goes to the worker with the least so far."""
+    shares: list[list[int]] = [[] for _ in range(workers)]
+    for index in sorted(range(len(lengths)), key=lambda k: -lengths[k]):
+        min(shares, key=lambda share: sum(lengths[k] for k in share)).append(index)
+    return shares
+
+
+class Alone:
+    """A run without MPI."""
+
+    leads = True
+
+    def share(self, recipe: Recipe) -> Recipe:
+        return recipe
+
+    def join(self, plan: Plan, description: object) -> None:
+        """Start working together."""
+
+    def agree(self, stop: bool) -> bool:
+        return stop
+
+    def total(self, count: int) -> int:
+        return count
+
+    def fail(self) -> None:
+        """Tell the others that this rank is leaving with an exception."""
+
+
+class Ranks(Alone):
+    def __init__(self, comm: Any) -> None:
+        self._mpi = _machine.import_extra("mpi4py.MPI", "mpi")
+        if not isinstance(comm, self._mpi.Intracomm) or not comm:
+            raise TypeError(f"comm must be a communicator such as MPI.COMM_WORLD, not {comm!r}")
+        self._comm, self.leads = comm, comm.rank == 0
+        self._exchange: _Exchange | None = None
+        self._met = False
+
+    def share(self, recipe: Recipe) -> Recipe:
+        own = balanced([len(chain) for chain in recipe.chains], self._comm.size)[self._comm.rank]
+        weights = [[row[k] for k in own] for row in recipe.weights]
+        return Recipe([recipe.chains[k] for k in own], weights)
+
+    def join(self, plan: Plan, description: object) -> None:
+        descriptions = self._comm.allgather(description)
+        self._met = True
+        if None in descriptions:
+            raise RuntimeError(f"evolve failed on rank {descriptions.index(None)}: see its error")
+        if any(other != description for other in descriptions):
+            raise ValueError(
+                "the ranks of comm differ in their arguments or processors: give every rank the "
+                "same equation, state, times and scheme, and the same GPECORE_KERNELS"
+            )
+        self._exchange = plan.engine.exchange = _Exchange(self._mpi, self._comm, plan.shared_sums)
+        self._engine = plan.engine
+
+    def agree(self, stop: bool) -> bool:
+        return self.total(stop) > 0
+
+    def total(self, count: int) -> int:
+        assert self._exchange is not None
+        return self._exchange.between_steps(self._engine.swapped, _STOP, count)
+
+    def fail(self) -> None:
+        if not self._met:
+            self._comm.allgather(None)
+        elif self._exchange is not None and not self._exchange.ended:
+            self._exchange.ended = True
+            self._exchange.between_steps(self._engine.swapped, _FAILED, 1)
+
+
+class _Exchange:
+    def __init__(self, mpi: Any, comm: Any, shared_sums: Any) -> None:
+        self._mpi, self._comm = mpi, comm
+        self._sums = [shared_sums(swapped) for swapped in (False, True)]
+        self.ended = False
+
+    def __call__(self, swapped: bool) -> None:
+        values, flags = self._sums[swapped]
+        for start in range(0, len(values), _LONGEST_MESSAGE):
+            self._comm.Allreduce(self._mpi.IN_PLACE, values[start : start + _LONGEST_MESSAGE])
+        if flags[_FAILED] and not self.ended:
+            self.ended = True
+            raise RuntimeError("evolve failed on another rank: see its error")
+
+    def between_steps(self, swapped: bool, flag: int, value: int) -> int:
+        values, flags = self._sums[swapped]
+        values[:], flags[flag] = 0, value
+        self(swapped)
+        total = int(flags[flag])
+        flags[:] = 0
+        return total

@@ -1,0 +1,220 @@
+"""One evolution, from its start or from where a checkpoint left it."""
+
+import dataclasses
+import math
+import time
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpecore import _machine
+from gpecore._adaptive import AdaptiveSteps, OutOfReach
+from gpecore._collapse import collapse_exponent, is_collapsing
+from gpecore._errors import ConvergenceError, InstabilityError
+from gpecore._fingerprint import fingerprint
+from gpecore._model import Model
+from gpecore._plan import Plan
+from gpecore._progress import progress_bar
+from gpecore._ranks import Alone
+from gpecore._recording import Recorder, Snapshots
+from gpecore._resolution import LARGEST_TAIL, warn_if_unresolved
+from gpecore._results import Evolution, parameters_of
+from gpecore._scheme import Scheme
+from gpecore._sector import Sector, sector_of
+from gpecore._space import State
+from gpecore._stepping import FixedSteps, Position
+from gpecore._types import Reals
+
+PAUSE_SECONDS = 0.03  # the engine returns this often, for Ctrl-C and the progress bar
+# Between saved times the resolution is checked too, at most this often in flows and in the run.
+CHECK_FLOWS, CHECK_SHARE = 512, 1 / 16
+COLLAPSE_CHECK_FLOWS = 100
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a run was asked to do. It has either `dt` or `tol`."""
+
+    t_start: float
+    t_final: float
+    dt: float | None
+    tol: float | None
+    scheme: Scheme | None
+    save_at: Reals
+    keep_states: bool
+
+
+class Keeper(ABC):
+    """Stores a run as it goes."""
+
+    every_seconds: float
+
+    @abstractmethod
+    def _snapshots(self, run_id: str, writes: bool) -> Snapshots: ...
+
+    @abstractmethod
+    def _write(self, run: "Run") -> None: ...
+
+
+@dataclass(frozen=True)
+class Options:
+    """What may differ between a run and its resumption."""
+
+    callback: Callable[[State], Any] | None
+    progress: bool
+    threads: int | None
+    keeper: Keeper | None
+    ranks: Alone
+
+
+class Run:
+    def __init__(
+        self,
+        model: Model,
+        task: Task,
+        options: Options,
+        recorder: Recorder,
+        at: Position,
+        run_id: str,
+    ) -> None:
+        self.model, self.task, self.at, self.run_id = model, task, at, run_id
+        self._options, self._recorder = options, recorder
+        self._duration = abs(task.t_final - task.t_start)
+        self._steps: FixedSteps | AdaptiveSteps
+        if task.tol is not None:
+            self._steps = AdaptiveSteps(task.scheme, task.tol, self._duration, options.ranks)
+        else:
+            assert task.scheme is not None and task.dt is not None
+            self._steps = FixedSteps(task.scheme, task.dt, options.ranks)
+        self._may_collapse = task.tol is not None and collapse_exponent(model, at.t) >= 1
+        self._warned = False
+
+    def finish(self, state: State) -> Evolution:
+        """Run on from `state`, which is at `at.t`."""
+        self._state: State | None = state
+        self._resolved = state
+        self._clock = self._written = time.perf_counter()
+        self._earlier_flows = self.at.stats.flows
+        self._prepare(state)
+        try:
+            self._loop()
+        except OutOfReach as reason:
+            raise ConvergenceError(
+                f"tol = {self.task.tol:g} is out of reach at t = {self.at.t:g}: {reason}. "
+                "Use a larger tol, a shorter run or a scheme of higher order.",
+                self.result(),
+            ) from None
+        own = self._plan.engine.flows
+        self._earlier_flows += self._options.ranks.total(own) - own
+        self._checkpoint(now=True)
+        self._options.ranks.agree(False)  # the last checkpoint may have failed
+        return self.result()
+
+    def _prepare(self, state: State) -> None:
+        at, model, ranks = self.at, self.model, self._options.ranks
+        sector = Sector(model.basis, at.parities) if at.parities else sector_of(model, state._stack)
+        self._plan = plan = Plan(model, sector, self._steps.largest, self._options.threads)
+        self._steps.bind(plan)
+        plan.load(state._stack)
+        at.parities, at.reference_mass = sector.parities, at.reference_mass or plan.engine.mass
+        plan.engine.reference_mass = at.reference_mass
+        if type(ranks) is not Alone:
+            arrays = self.task.save_at, self.fingerprint, state.psi
+            task = vars(self.task) | {"save_at": [zlib.crc32(array.data) for array in arrays]}
+            ranks.join(plan, (task, model.basis, _machine.instruction_set()))
+
+    @cached_property
+    def fingerprint(self) -> Reals:
+        return fingerprint(self.model, self.task.t_start, self.task.t_final)
+
+    @property
+    def state(self) -> State:
+        if self._state is None:
+            self._state = self._plan.state(self.at.t)
+        return self._state
+
+    def result(self) -> Evolution:
+        now = time.perf_counter()
+        self.at.stats.seconds, self._clock = self.at.stats.seconds + now - self._clock, now
+        self.at.stats.flows = self._earlier_flows + self._plan.engine.flows
+        return Evolution(
+            self.state,
+            self.task.save_at[: self._recorder.count].copy(),
+            self._recorder.observables(),
+            self._recorder.kept(),
+            dataclasses.replace(self.at.stats),
+            parameters_of(self.model.eq),
+        )
+
+    def _loop(self) -> None:
+        at, task, steps = self.at, self.task, self._steps
+        self._check_resolution()
+        if isinstance(steps, AdaptiveSteps) and not at.next_dt and self._duration:
+            parts = self._recorder.energy_parts(self.state)
+            steps.start(at, sum(map(abs, parts.values())) / self.state.mass)
+        self._checkpoint(now=True)
+        with progress_bar(
+            self._options.progress and self._options.ranks.leads, self._duration
+        ) as bar:
+            while self._recorder.count < len(task.save_at):
+                self._go_to(float(task.save_at[self._recorder.count]), bar)
+                if self._save():
+                    return
+            if at.t != task.t_final:
+                self._go_to(task.t_final, bar)
+                self._check_resolution()
+
+    def _go_to(self, target: float, bar: Any) -> None:
+        at, keeper = self.at, self._options.keeper
+        seconds = min(PAUSE_SECONDS, keeper.every_seconds if keeper else math.inf)
+        flows, span = CHECK_FLOWS, CHECK_SHARE * self._duration
+        if self._may_collapse:
+            flows, span = COLLAPSE_CHECK_FLOWS, 0.0
+        while at.t != target:
+            self._state = None
+            self._steps.advance(at, target, flows, span, seconds)
+            bar.update(abs(at.t - self.task.t_start) - bar.n)
+            if at.t != target:
+                since_flows, since = (
+                    self._plan.engine.flows - self._checked[0],
+                    abs(at.t - self._checked[1]),
+                )
+                if since_flows >= flows and since >= 0.999 * span:
+                    self._check_resolution()
+                self._checkpoint()
+        at.origin, at.step = target, 0
+
+    def _save(self) -> bool:
+        """Record the state. Returns whether the run should stop."""
+        self._check_resolution()
+        self._recorder.record(self.state)
+        self._checkpoint()
+        callback = self._options.callback
+        answer = callback(self.state) if callback else None
+        return self._options.ranks.agree(answer is True or answer is np.True_)
+
+    def _check_resolution(self) -> None:
+        self._checked = self._plan.engine.flows, self.at.t
+        if self._may_collapse:
+            if is_collapsing(self.model, self._resolved, self.state, self._recorder.energy_parts):
+                raise InstabilityError(
+                    f"the cloud collapses soon after t = {self._resolved.t:g}, to a point that "
+                    "this basis cannot hold. Stop earlier or weaken the attraction; or, if it should "
+                    "stay finite, use a finer basis.",
+                    self._resolved,
+                )
+            if self.state.tail <= LARGEST_TAIL:
+                self._resolved = self.state
+        self._warned = self._warned or warn_if_unresolved(self.model, self.state)
+
+    def _checkpoint(self, now: bool = False) -> None:
+        keeper = self._options.keeper
+        due = keeper and (now or time.perf_counter() - self._written >= keeper.every_seconds)
+        if keeper and due and self._options.ranks.leads:
+            keeper._write(self)
+            self._written = time.perf_counter()
