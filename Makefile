@@ -1,0 +1,67 @@
+# Every target builds what it needs, in the virtual environment .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PIP := $(BIN)/python -m pip install --quiet
+BASE ?= HEAD
+
+.PHONY: demo test lint build examples paper bench bench-smoke bench-peers bench-compare sanitize clean
+
+demo: build
+	awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' README.md | $(BIN)/python -
+
+test: build $(VENV)/test.installed
+	$(BIN)/python -m pytest -q
+
+lint: $(VENV)/lint.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint src_pyx/*.pyx src_pyx/*.pxi gpecore/*.pxd
+	$(BIN)/mypy
+
+build: $(VENV)/ready
+	$(BIN)/python setup.py --quiet build_ext --inplace
+
+examples: build $(VENV)/test.installed
+	for script in $(filter-out examples/paper.py,$(wildcard examples/*.py)); do \
+		$(BIN)/python $$script || exit; done
+
+paper: build $(VENV)/test.installed
+	$(BIN)/python examples/paper.py
+
+bench: build $(VENV)/test.installed
+	$(BIN)/python -m pytest -q bench --tb=line --benchmark-columns=min,median,rounds
+
+bench-smoke: build $(VENV)/test.installed
+	$(BIN)/python -m pytest -q bench --benchmark-disable
+
+bench-peers: build $(VENV)/test.installed
+	-$(PIP) --group peers
+	$(BIN)/python -m bench.peers
+
+bench-compare: $(VENV)/ready
+	$(BIN)/python -m bench.compare $(BASE) $(NEW)
+
+sanitize: $(VENV)/test.installed
+	GPECORE_SANITIZE=1 $(BIN)/python setup.py --quiet build \
+		--build-lib build/sanitized/lib --build-temp build/sanitized/objects
+	cp -r tests bench pyproject.toml build/sanitized/lib
+	cd build/sanitized/lib && ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(BIN)/python -m pytest -q --capture=sys -k "not public" \
+		$(addprefix tests/test_,$(addsuffix .py, \
+		space kernels schemes evolve terms rotation mixtures embedding manners bad_input))
+
+clean:
+	rm -rf build dist output gpecore/*.so gpecore.egg-info $(VENV)
+
+$(VENV)/ready: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(PIP) "pip>=25.1"
+	$(PIP) --group build
+	$(PIP) --no-build-isolation --editable .
+	touch $@
+
+$(VENV)/%.installed: $(VENV)/ready
+	$(PIP) --group $*
+	touch $@
