@@ -1,0 +1,28 @@
+"""Calls to time, through the public interface alone: the gate runs them on old builds."""
+
+import numpy as np
+
+import gpecore as gp
+
+
+def cloud(*xs):
+    """With no symmetry, and not real."""
+    return np.exp(sum(-((x - 0.4 + 0.3 * k) ** 2) / 2 + 0.2j * x for k, x in enumerate(xs)))
+
+
+def name(shape):
+    return "x".join(map(str, shape))
+
+
+def step(space, scheme=None, *, beta=2.0, terms=(), threads=1, steps=1):
+    """A call that takes a step of affine(8), or of `scheme`, on a basis or a Hermite shape."""
+    basis = space if isinstance(space, gp.Basis) else gp.Basis.hermite(space)
+    eq = gp.Equation(basis.dim, beta, terms=terms)
+    start = cloud if np.ndim(beta) == 0 else lambda *xs: [cloud(*xs)] * len(beta)
+    psi = basis.sample(start, mass=1).psi.copy()
+    stepper = gp.Stepper(eq, basis, scheme or gp.schemes.affine(8), 0.01, threads=threads)
+    return lambda: stepper.advance(psi, steps)
+
+
+def box(shape, kind=gp.Fourier):
+    return gp.Basis(*(kind(n, (-12, 12)) for n in shape))

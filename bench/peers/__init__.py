@@ -1,0 +1,1 @@
+"""Time to accuracy beside other solvers: `python -m bench.peers`."""

@@ -1,0 +1,125 @@
+"""Time every solver to each accuracy, on one core and in turns. Arguments pick workloads."""
+
+import os
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import gpecore as gp
+from bench.peers import gpecore_driver, jax_driver, pygpe_driver, xmds_driver
+from bench.peers.reference import reference
+from bench.peers.settings import SETTINGS
+from bench.timing import ratio
+from bench.workloads import DYNAMICS, GROUND_STATES
+from tests.common import distance
+
+DRIVERS = {
+    "gpecore": gpecore_driver,
+    "XMDS2": xmds_driver,
+    "JAX": jax_driver,
+    "PyGPE": pygpe_driver,
+}
+TARGETS = {"XMDS2": 4, "JAX": 1.5, "PyGPE": 100}
+GROUND_TARGET = JAX_MEAN_TARGET = 3
+WORKLOADS, OUTPUT = DYNAMICS | GROUND_STATES, Path("output")
+
+
+def error_of(name, state):
+    workload = WORKLOADS[name]
+    if not workload.duration:
+        return abs(gp.energy(gp.Equation(2, workload.beta), state.normalized()) - workload.energy)
+    exact = reference(name, workload, OUTPUT)
+    return distance(state.resampled(exact.basis), exact)
+
+
+def race(name, settings, budget=10):
+    """For each solver that is installed: its seconds in every round, and its error."""
+    with tempfile.TemporaryDirectory() as scratch:
+        calls = {
+            solver: DRIVERS[solver].prepare(WORKLOADS[name], setting, Path(scratch))
+            for solver, setting in settings.items()
+            if DRIVERS[solver].available()
+        }
+        first = {solver: call() for solver, call in calls.items()}
+        rounds, deadline = [], time.perf_counter() + budget
+        while len(rounds) < 3 or time.perf_counter() < deadline:
+            # A short call is repeated, so that it is not timed on caches that another has emptied.
+            repeats = {solver: int(np.clip(0.3 / first[solver][0], 1, 9)) for solver in calls}
+            rounds.append([np.median([calls[s]()[0] for _ in range(repeats[s])]) for s in calls])
+    columns = zip(calls, np.transpose(rounds), strict=True)
+    return {solver: (times, error_of(name, first[solver][1])) for solver, times in columns}
+
+
+def report(name, accuracy, results):
+    """Returns whether every target is met."""
+    met = True
+    for solver in DRIVERS:
+        if solver not in results:
+            reason = "does not reach it" if DRIVERS[solver].available() else "missing"
+            print(f"{name} {accuracy:6.0e} {solver:<8} {reason}")
+            continue
+        times, error = results[solver]
+        line = f"{name} {accuracy:6.0e} {solver:<8}{np.median(times):10.4f} s   error {error:.1e}"
+        if solver != "gpecore":
+            target = TARGETS[solver] if name in DYNAMICS else GROUND_TARGET
+            lead = ratio(times, results["gpecore"][0])
+            line += f"{lead:9.1f} times ours, target {target}{'  MISSED' * (lead < target)}"
+            met &= lead >= target
+        met &= error <= accuracy
+        print(line + "  INACCURATE" * bool(error > accuracy), flush=True)
+    return met
+
+
+def draw(points):
+    figure, panels = plt.subplots(
+        1, len(points), figsize=(4 * len(points), 3.6), squeeze=False, layout="constrained"
+    )
+    for ax, (name, races) in zip(panels[0], points.items(), strict=True):
+        for solver in DRIVERS:
+            curve = sorted((np.median(r[solver][0]), r[solver][1]) for r in races if solver in r)
+            if curve:
+                ax.loglog(*np.transpose(curve), "o-", label=solver)
+        ax.set(title=name, xlabel="seconds", ylabel="$L^2$ error")
+    panels[0, 0].legend()
+    figure.savefig(OUTPUT / "peers.png", dpi=90)
+
+
+def main():
+    OUTPUT.mkdir(exist_ok=True)
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    threadpool_limits(1)
+    warnings.simplefilter("ignore", gp.ResolutionWarning)
+    gp.show_config()
+    met, points, over_jax = True, {}, []
+    for (name, accuracy), settings in SETTINGS.items():
+        if name not in (sys.argv[1:] or WORKLOADS):
+            continue
+        results = race(name, settings)
+        met &= report(name, accuracy, results)
+        if name in DYNAMICS:
+            points.setdefault(name, []).append(results)
+            if "JAX" in results:
+                over_jax.append(ratio(results["JAX"][0], results["gpecore"][0]))
+            if accuracy == 1e-6:  # one rougher point for the picture
+                halved = {
+                    s: setting._replace(steps=setting.steps // 2) for s, setting in settings.items()
+                }
+                points[name].append(race(name, halved, 0))
+    if over_jax:
+        mean = np.exp(np.mean(np.log(over_jax)))
+        print(f"geometric mean over JAX: {mean:.1f}, target {JAX_MEAN_TARGET}")
+        met &= mean >= JAX_MEAN_TARGET
+    if points:
+        draw(points)
+    sys.exit(int(not met))
+
+
+if __name__ == "__main__":
+    main()
