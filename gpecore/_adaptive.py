@@ -44,7 +44,7 @@ def _checked_by_next_order(scheme: Scheme) -> Recipe:
 
 @cache
 def _level(level: int) -> Recipe:
-    return recipe_of(schemes.extrapolated(2 * level), min(3, level - 1))
+    return recipe_of(schemes.extrapolated(2 * level), min(2, level - 1))
 
 
 class _Estimate(NamedTuple):
@@ -65,7 +65,7 @@ def _projected(errors: list[float], order: int) -> _Estimate:
     """
     if len(errors) == 1 or not all(errors):
         return _Estimate(errors[0], order - 2)
-    smooth = CAUTION * max(errors[k] / errors[k + 1] for k in range(len(errors) - 1))
+    smooth = CAUTION * errors[0] / errors[1]
     rough = ROUGH_SHARE / (order**2 / 4 - 1)
     if rough < smooth < 1:
         return _Estimate(errors[0] * smooth, order)
@@ -84,7 +84,7 @@ class AdaptiveSteps:
         elif scheme.order <= 4:
             recipe = _checked_by_next_order(scheme)
         else:
-            recipe = recipe_of(scheme, min(3, scheme.order // 2 - 1))
+            recipe = recipe_of(scheme, 2)
         self.largest = ranks.share(recipe)
 
     def bind(self, plan: Plan) -> None:
@@ -157,7 +157,9 @@ class AdaptiveSteps:
 
         level, present = at.level, _projected(errors, 2 * at.level)
         if level > LOWEST_LEVEL:
-            lower = _projected(errors[1:], 2 * level - 2)
+            # One order further down, the errors are taken to fall by the same ratio.
+            further = [errors[1] ** 2 / errors[0]] if level > 3 and errors[0] else []
+            lower = _projected([errors[1], *further], 2 * level - 2)
             if cost(level - 1, lower) < 0.97 * cost(level, present):
                 # The level above can only be guessed at, so try it again ever more rarely.
                 at.level, at.next_raise = level - 1, at.stats.steps + 4 + min(at.stats.steps, 60)

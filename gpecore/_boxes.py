@@ -13,7 +13,7 @@ from gpecore._types import Array, Reals
 
 # Longer axes use fast transforms in place of matrices, for 1, 2 and 3 dimensions.
 # `python -m bench.crossovers` measures them.
-LONGEST_DENSE_BOX = {1: 256, 2: 128, 3: 128}
+LONGEST_DENSE_BOX = {1: 384, 2: 192, 3: 192}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ openmp_version: int
 chunk: int
 block: int
 most_estimates: int
+fourier_lines: int
 NOT_FINITE: int
 UNSTABLE: int
 BUSY: int
@@ -17,8 +18,8 @@ def threads_work() -> bool: ...
 class Pass:
     @staticmethod
     def sweep(
-        forward: Reals,
-        backward: Reals,
+        method: str,
+        shape: tuple[int, ...],
         *,
         nodes: int,
         stride: int,
@@ -27,7 +28,9 @@ class Pass:
         lines: int,
         line_stride: int,
         tile_lines: int,
-        blas: bool,
+        forward: Array | None = ...,
+        backward: Reals | None = ...,
+        radices: Array | None = ...,
         shear: tuple[int, int, int] = ...,
     ) -> Pass: ...
     @staticmethod
@@ -75,6 +78,7 @@ class Engine:
         *,
         shape: tuple[int, ...],
         strides: tuple[int, int],
+        used: int,
         components: int,
         parts: int,
         state: Reals,

@@ -6,6 +6,7 @@
 
 cdef enum:
     CHUNK = 256  # nodes that a pointwise flow takes at a time
+    FOURIER_LINES = 8  # in a tile of fast transforms: one cache line across
 
 cdef struct Field:
     const double* base
@@ -14,8 +15,16 @@ cdef struct Field:
     int components
     int parts
 
-# delta += backward . table . forward . psi, on every line along one axis.
+cdef enum Method:
+    THROUGH_MODES    # backward . table . forward, with a diagonal table
+    THROUGH_BLAS     # the same, with the products by BLAS
+    THROUGH_FOURIER  # the same, by fast transforms; `forward` holds the roots of unity
+    REAL_MATRIX      # the table is that whole product, (blocks, modes, pitch)
+    COMPLEX_MATRIX   # for a product R + i S it is R, -(R + S) and S - R, (blocks, 3, modes, pitch)
+
+# delta += (U - 1) psi, on every line along one axis.
 cdef struct Sweep:
+    Method method
     Py_ssize_t nodes         # along the axis
     Py_ssize_t stride        # between them
     int blocks               # 2 when folded into even and odd halves, else 1
@@ -28,7 +37,8 @@ cdef struct Sweep:
     Py_ssize_t lines         # this many in each: 1, or a multiple of the vector width
     Py_ssize_t line_stride
     Py_ssize_t tile_lines    # lines worked on together
-    bint blas
+    const int* radices       # of the fast transform
+    int stages
     # A shear's table differs from line to line. shear_pitch is 0 for any other sweep.
     Py_ssize_t shear_pitch
     Py_ssize_t shear_group_stride

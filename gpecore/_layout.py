@@ -33,13 +33,14 @@ class Layout:
         self.strides = (self.slab_rows * self.pitch, self.pitch)
         self.rows = round_up(slabs * self.slab_rows, lanes) if self.dim > 1 else 1
         self.plane = round_up(self.rows * self.pitch, _CACHE_LINE)
+        self.used = slabs * self.strides[0]
         if self.plane % 256 == 0:
             self.plane += 5 * _CACHE_LINE
 
     def nodes_of(self, plane: Reals) -> Reals:
         """A view of a plane without its padding."""
         slabs, rows, columns = self.shape
-        padded = plane[: slabs * self.strides[0]].reshape(slabs, self.slab_rows, self.pitch)
+        padded = plane[: self.used].reshape(slabs, self.slab_rows, self.pitch)
         return np.squeeze(padded[:, :rows, :columns], tuple(range(3 - self.dim)))
 
     def padded(self, values: Array | float) -> Reals:

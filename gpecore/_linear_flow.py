@@ -1,51 +1,50 @@
 """The linear flow as passes of the engine, and the tables that give it a length."""
 
+import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from gpecore import _engine
-from gpecore._axis import shaped
-from gpecore._boxes import Box
 from gpecore._hermite import Hermite
-from gpecore._layout import Layout, aligned_zeros, round_up
+from gpecore._layout import Layout, aligned_zeros
 from gpecore._lines import Line, eigenmodes
 from gpecore._model import Model
 from gpecore._sector import Sector
 from gpecore._shear import Shear
+from gpecore._sweeps import DenseSweep, FourierSweep, Matrices, ScipySweep, Sweep, needs_scipy, radices_for
 from gpecore._terms.base import Field
 from gpecore._types import Array, Complexes, Reals
 
-# Blocks of at least this many modes go to BLAS, by the kernels' vector width.
-# `python -m bench.crossovers` measures them.
-SMALLEST_BLAS_BLOCK = {2: 24, 4: 512, 8: 512}
 SHORTEST_FOLDED = 8  # the kernels fold a whole vector of nodes at a time
+PROPAGATOR_BYTES = 2.5e6  # allowed for one axis's whole propagators, at all their lengths
+
+
+class _Part(NamedTuple):
+    """The flow along one axis. Equal axes share their `entries` of the diagonal table."""
+
+    entries: slice
+    whole: Matrices | None  # if its table is the propagator itself
 
 
 class Tables(NamedTuple):
-    """One row for each length of linear flow. `per_pass` holds views of the first two."""
+    """One row for each length of linear flow. `per_pass` holds views of the others."""
 
     diagonal: Complexes
+    propagators: dict[int, Reals]  # by the start of their entries
     shears: list[Array]
     per_pass: list[Array]
     repeats: Array
 
 
-def _fast_flow(axis: Box, at: int, values: Array, threads: int, table: Array) -> None:
-    workers = threads if _engine.threads_work() else 1
-    modes = axis._fast_transform(values, at, False, workers)
-    table = table if modes.dtype.kind == "c" else table.real
-    modes *= shaped(table, at) if table.ndim == 1 else table
-    change = axis._fast_transform(modes, at, True, workers)
-    if not np.may_share_memory(change, values):
-        values[...] = change if values.dtype.kind == "c" else change.real
-
-
 class LinearFlow:
     """Kinetic energy, rotation, the Rabi coupling, and what potentials separate by axis.
+
+    `lengths` is the number of lengths whose propagators are worth multiplying out, or 0. That
+    saves a quarter of the work of going through the modes, and half in imaginary time.
 
     With `floored`, each axis's energies are counted from its lowest, so that imaginary time
     does not shrink the state into the rounding error of its own change. `floor` is their sum.
@@ -57,34 +56,32 @@ class LinearFlow:
         sector: Sector,
         layout: Layout,
         kernels: ModuleType,
+        *,
         threads: int,
+        lengths: int,
+        imaginary: bool,
         floored: bool,
     ) -> None:
         self._model, self._sector, self._layout = model, sector, layout
         self._expm1: Callable[[Complexes], None] = kernels.expm1_in_place
-        self._threads = threads
-        self.passes: list[_engine.Pass] = []
-        self.scratch = 0
-        self.uses_blas = False
+        self._threads, self._lengths, self._imaginary, self._floored = threads, lengths, imaginary, floored
         self.left_over = model.fields  # for the pointwise flow
-        self._shears: list[Shear] = []
-        energies = []
-        for index, line in enumerate(sector.lines):
-            if model.turns(index):
-                self._shears.append(Shear(line, sector.lines[1 - index], layout))
-            else:
-                energies.append(self._add_axis(index, line))
+        self._rabi_floor = self.floor = -model.rabi._level if model.rabi and floored else 0.0
+        self._rates = np.empty(0, complex)
+        self._parts: list[_Part] = []
+        self._known: dict[object, tuple[Reals, Matrices]] = {}
+        self._entries: dict[int, slice] = {}
+        lines = sector.lines
+        sweeps = [self._along(k, line) for k, line in enumerate(lines) if not model.turns(k)]
+        self._shears = [Shear(lines[k], lines[1 - k], layout) for k in (0, 1) if model.rotation]
         if self._shears:
-            outer, inner = (self._shear_pass(shear) for shear in self._shears)
-            self.passes += [outer, inner, outer]
-        self._rabi_floor = -model.rabi._level if model.rabi and floored else 0.0
+            outer, inner = (self._sheared(shear) for shear in self._shears)
+            sweeps += [outer, inner, outer]
+        self.passes = [sweep.engine_pass for sweep in sweeps]
         if model.rabi:
             self.passes.append(_engine.Pass.mix())
-        floors = [float(np.min(values)) if floored else 0.0 for values in energies]
-        self.floor = sum(floors) + self._rabi_floor
-        self._counts = [len(values) for values in energies]
-        shifted = [values - floor for values, floor in zip(energies, floors, strict=True)]
-        self._rates = -np.concatenate([*shifted, []]).astype(complex)
+        self.scratch = max(sweep.scratch for sweep in sweeps)
+        self.uses_blas = any(sweep.uses_blas for sweep in sweeps)
 
     @cached_property
     def _unpadded(self) -> Array:
@@ -105,13 +102,38 @@ class LinearFlow:
         total: Reals = np.sum([profile[on_axis] for profile in profiles], axis=0)
         return total
 
-    def _add_axis(self, index: int, line: Line) -> Reals:
-        """Add the pass along one axis. Returns the energies of its table's entries."""
-        axis, potential = line.axis, self._absorb(index, line)
-        if line.long:
-            self.passes.append(self._fast_pass(line))
-            return axis._kinetic.diagonal
-        gamma = self._model.eq.gamma[index] if isinstance(axis, Hermite) else 0.0
+    def _add_part(self, energies: Reals, matrices: Matrices | None = None, whole: bool = False) -> None:
+        floor = float(energies.min()) if self._floored else 0.0
+        self.floor += floor
+        entries = self._entries.get(id(matrices)) if matrices else None
+        if entries is None:
+            entries = slice(len(self._rates), len(self._rates) + len(energies))
+            self._entries[id(matrices)] = entries
+            self._rates = np.concatenate([self._rates, floor - energies])
+        self._parts.append(_Part(entries, matrices if whole else None))
+
+    def _along(self, index: int, line: Line) -> Sweep:
+        layout, real, potential = self._layout, self._sector.real, self._absorb(index, line)
+        kinetic = line.axis._kinetic.diagonal
+        if needs_scipy(line, layout.dim, real):
+            self._add_part(kinetic)
+            return ScipySweep(line, self._unpadded, self._threads)
+        if radices_for(line.axis, layout.dim) and not (real or line.parity) and potential is None:
+            self._add_part(kinetic[FourierSweep.order(line, layout.dim)])
+            return FourierSweep(line, layout)
+        gamma = self._model.eq.gamma[index] if isinstance(line.axis, Hermite) else 0.0
+        key = (line.axis, line.parity, gamma) if potential is None else index
+        if key not in self._known:
+            self._known[key] = self._diagonalised(line, gamma, potential)
+        energies, matrices = self._known[key]
+        size = 8 * self._lengths * math.prod(matrices.propagator_shape(self._imaginary))
+        whole = layout.dim > 1 and 0 < size <= PROPAGATOR_BYTES
+        self._add_part(energies, matrices, whole)
+        method = "real matrix" if self._imaginary else "complex matrix"
+        return DenseSweep(line, layout, matrices, real, method if whole else None)
+
+    def _diagonalised(self, line: Line, gamma: float, potential: Reals | None) -> tuple[Reals, Matrices]:
+        axis = line.axis
         fold = (
             not line.parity
             and axis.n >= SHORTEST_FOLDED
@@ -120,58 +142,36 @@ class LinearFlow:
         )
         parities = (1, -1) if fold else (line.parity,)
         blocks = [eigenmodes(axis, gamma, parity, fold, potential) for parity in parities]
-        self.passes.append(self._dense_pass(line, [block.values for block in blocks]))
         # An odd axis has one odd mode fewer, and a spare entry whose value does not matter.
         spare = blocks[0].energies[: fold * axis.n % 2]
-        return np.concatenate([*(block.energies for block in blocks), spare])
+        energies = np.concatenate([*(block.energies for block in blocks), spare])
+        return energies, Matrices(line, self._layout, [block.values for block in blocks])
 
-    def _fast_pass(self, line: Line) -> _engine.Pass:
-        assert isinstance(line.axis, Box)
-        flow = partial(_fast_flow, line.axis, line.at, self._unpadded, self._threads)
-        return _engine.Pass.transform(flow, self._unpadded)
-
-    def _dense_pass(
-        self, line: Line, blocks: list[Reals], shear: tuple[int, int, int] = (0, 0, 0)
-    ) -> _engine.Pass:
-        lanes, single = self._layout.lanes, self._layout.dim == 1
-        modes = len(blocks[0])
-        pitch = round_up(modes, lanes)
-        forward, backward = aligned_zeros(2, len(blocks), modes, pitch)
-        # The middle node of a folded odd axis is read twice, and written twice.
-        share = np.ones(modes)
-        share[-1] = 0.5 if 2 * modes - 1 == line.n > 1 else 1
-        for k, values in enumerate(blocks):
-            values = values[:, line.kept][:, :modes] * share
-            to_modes, to_nodes = values * line.weights[:modes], values.T
-            if single:
-                to_modes, to_nodes = to_modes.T, to_nodes.T
-            forward[k, : len(to_modes), : to_modes.shape[1]] = to_modes
-            backward[k, : len(to_nodes), : to_nodes.shape[1]] = to_nodes
-        blas = not single and modes >= SMALLEST_BLAS_BLOCK[lanes]
-        tile_lines = 96 if blas else 3 * lanes * (2 if self._sector.real else 1)
-        self.uses_blas |= blas
-        self.scratch = max(self.scratch, 4 * len(blocks) * pitch * (1 if single else tile_lines))
-        lines = self._layout.lines_along(line.at, any(shear))
-        return _engine.Pass.sweep(
-            forward, backward, tile_lines=tile_lines, blas=blas, shear=shear, **lines
-        )
-
-    def _shear_pass(self, shear: Shear) -> _engine.Pass:
-        if shear.line.long:
-            return self._fast_pass(shear.line)
-        return self._dense_pass(shear.line, [shear.pairs.even, shear.pairs.odd], shear.strides)
+    def _sheared(self, shear: Shear) -> Sweep:
+        line, layout = shear.line, self._layout
+        if shear.by_scipy:
+            return ScipySweep(line, self._unpadded, self._threads)
+        if shear.pairs is None:
+            return FourierSweep(line, layout, shear.strides)
+        matrices = Matrices(line, layout, [shear.pairs.even, shear.pairs.odd])
+        return DenseSweep(line, layout, matrices, False, shear=shear.strides)
 
     def new_tables(self, lengths: int) -> Tables:
         diagonal = np.empty((lengths, len(self._rates)), complex)
-        ends = np.cumsum(self._counts, dtype=int)
+        propagators = {
+            entries.start: aligned_zeros(lengths, *whole.propagator_shape(self._imaginary))
+            for entries, whole in self._parts
+            if whole
+        }
         per_pass: list[Array] = [
-            diagonal[:, end - count : end] for end, count in zip(ends, self._counts, strict=True)
+            propagators[entries.start] if whole else diagonal[:, entries]
+            for entries, whole in self._parts
         ]
         shears = [shear.new_table(lengths) for shear in self._shears]
         per_pass += shears + shears[:1]
         if self._model.rabi:
             per_pass.append(np.empty((lengths, 4), complex))
-        return Tables(diagonal, shears, per_pass, np.ones(lengths, np.intc))
+        return Tables(diagonal, propagators, shears, per_pass, np.ones(lengths, np.intc))
 
     def fill(self, tables: Tables, spans: Complexes) -> None:
         """Make row k of every table the change exp(-spans[k] H) - 1."""
@@ -188,5 +188,8 @@ class LinearFlow:
                     shear.fill(table[row], factor, self._expm1)
         np.multiply(spans[:, None], self._rates, out=tables.diagonal)
         self._expm1(tables.diagonal.ravel())
+        for entries, whole in {part.entries.start: part for part in self._parts}.values():
+            if whole:
+                whole.fill_propagators(tables.propagators[entries.start], tables.diagonal[:, entries])
         if self._model.rabi:
             tables.per_pass[-1][...] = self._model.rabi._changes(spans, self._rabi_floor)

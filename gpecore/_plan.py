@@ -13,6 +13,8 @@ from gpecore._pointwise_flow import pointwise_flow, stages
 from gpecore._scheme import Chain, Flow, Recipe, Scheme
 from gpecore._sector import Sector
 from gpecore._space import State
+from gpecore._spectral import outer_product
+from gpecore._sweeps import needs_scipy, radices_for
 from gpecore._terms.base import Field
 from gpecore._types import Array, Reals
 
@@ -22,6 +24,9 @@ LARGEST_DRIFT = 0.1
 LARGEST_CHAIN_STATE = 40_000
 # Flops that repay waking a thread.
 WORK_PER_THREAD = 1.5e6
+# A whole propagator's rounding makes the mass wobble by about 3e-16, times the sum of the moduli
+# of the scheme's weights. Beyond this sum (order 8), flows go through the modes, which do not.
+LARGEST_MAGNIFICATION = 8
 FLAGS = 8  # doubles that ride along with a step when ranks add theirs up
 
 
@@ -43,9 +48,10 @@ def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Schem
 
 def flow_work(model: Model, sector: Sector) -> float:
     """Roughly the flops of one linear and one pointwise flow."""
-    per_node = 60 + sum(
-        400 if line.long else line.n * (8 if line.parity else 4) for line in sector.lines
-    )
+    per_node = 60
+    for line in sector.lines:
+        fast = not line.parity and radices_for(line.axis, model.basis.dim)
+        per_node += 130 if fast else 400 if line.long else line.n * (8 if line.parity else 4)
     return per_node * sector.size * model.components / (2 if sector.real else 1)
 
 
@@ -77,7 +83,18 @@ class Plan:
             8 * size * (5 + estimates + deltas + len(model.fields) / 2),
             "Use fewer nodes.",
         )
-        self.linear = LinearFlow(model, sector, layout, kernels, threads, floored)
+        lengths = {flow.length for chain in largest.chains for flow in chain if flow.linear}
+        gentle = imaginary or sum(map(abs, largest.weights[0])) <= LARGEST_MAGNIFICATION
+        self.linear = LinearFlow(
+            model,
+            sector,
+            layout,
+            kernels,
+            threads=threads,
+            lengths=len(lengths) if gentle and not estimates else 0,
+            imaginary=imaginary,
+            floored=floored,
+        )
         self.fields = self.linear.left_over
         self.rate: complex = 1
         self.offsets = np.full(model.components, self.linear.floor)
@@ -91,14 +108,15 @@ class Plan:
             kernels.table,
             shape=layout.shape,
             strides=layout.strides,
+            used=layout.used,
             components=model.components,
             parts=parts,
             state=memory[:size],
             estimates=memory[size + FLAGS :],
             spare=memory[-size:],
             deltas=aligned_zeros(deltas, size),
-            weights=layout.padded(sector.weights),
-            sums=np.zeros((-(-layout.plane // _engine.block), 1 + _engine.most_estimates)),
+            weights=layout.padded(outer_product([line.weights for line in sector.lines])),
+            sums=np.zeros((-(-layout.used // _engine.block), 1 + _engine.most_estimates)),
             scratch=aligned_zeros(
                 threads, max(self.linear.scratch, (2 + model.components) * _engine.chunk)
             ),
@@ -114,7 +132,7 @@ class Plan:
         model, sector = self.model, self.sector
         work, lengths = flow_work(model, sector), [len(chain) for chain in recipe.chains]
         moving = any(callable(field.profile) for field in model.fields)
-        calls_python = moving or any(line.long for line in sector.lines)
+        calls_python = moving or any(needs_scipy(line, model.basis.dim, sector.real) for line in sector.lines)
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
         if len(lengths) > 1 and small and not calls_python:
             worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)

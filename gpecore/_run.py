@@ -204,8 +204,8 @@ class Run:
             if is_collapsing(self.model, self._resolved, self.state, self._recorder.energy_parts):
                 raise InstabilityError(
                     f"the cloud collapses soon after t = {self._resolved.t:g}, to a point that "
-                    "this basis cannot hold. Stop earlier or weaken the attraction; or, if it should "
-                    "stay finite, use a finer basis.",
+                    "this basis cannot hold. Stop earlier or weaken the attraction; or, if it "
+                    "should stay finite, use a finer basis.",
                     self._resolved,
                 )
             if self.state.tail <= LARGEST_TAIL:

@@ -58,8 +58,9 @@ class Sector:
 
     def integrate(self, values: Array) -> Array:
         """One integral per component."""
-        result: Array = values.reshape(len(values), -1) @ self.weights.ravel()
-        return result
+        for line in reversed(self.lines):
+            values = values @ line.weights
+        return values
 
 
 def reflected(basis: Basis, values: Array, axes: Sequence[int]) -> Array:

@@ -9,7 +9,10 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
-from gpecore._kernel_table cimport CHUNK, Field, KernelTable, Local, Source, Stage, Sweep
+from gpecore._kernel_table cimport (
+    CHUNK, COMPLEX_MATRIX, FOURIER_LINES, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES,
+    Field, KernelTable, Local, Method, Source, Stage, Sweep,
+)
 
 import numpy as np
 
@@ -41,7 +44,7 @@ cdef enum:
 cdef double SIGNAL_SECONDS = 0.03
 
 openmp_version = GPECORE_OPENMP
-chunk, block, most_estimates = CHUNK, BLOCK, MOST_ESTIMATES
+chunk, block, most_estimates, fourier_lines = CHUNK, BLOCK, MOST_ESTIMATES, FOURIER_LINES
 NOT_FINITE, UNSTABLE, BUSY = GPECORE_NOT_FINITE, GPECORE_UNSTABLE, GPECORE_BUSY
 
 
@@ -80,13 +83,14 @@ cdef class Engine:
     cdef readonly bint swapped
 
     def __cinit__(
-        self, kernels, *, shape, strides, int components, int parts, state, spare, estimates,
-        deltas, weights, sums, scratch, list passes, bint chains_side_by_side, blas_limit,
+        self, kernels, *, shape, strides, used, int components, int parts, state, spare,
+        estimates, deltas, weights, sums, scratch, list passes, bint chains_side_by_side,
+        blas_limit,
     ):
         self.arrays = state, spare, estimates, deltas, weights, sums, scratch
         self.space.kernels = <KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels")
         self.space.shape, self.space.strides = shape, strides
-        self.space.blocks, self.space.size = len(sums), state.size
+        self.space.blocks, self.space.size, self.space.used = len(sums), state.size, used
         self.space.weights = address(weights)
         self.space.estimates, self.space.sums = address(estimates), address(sums)
         self.space.scratch = address(scratch)

@@ -1,11 +1,17 @@
 # The body of each kernels_*.pyx: every loop whose speed depends on the instruction set.
 
 from cpython.pycapsule cimport PyCapsule_New
+from libc.string cimport memset
 
-from gpecore._kernel_table cimport CHUNK, Field, KernelTable, Local, Source, Sweep
+from gpecore._kernel_table cimport (
+    CHUNK, COMPLEX_MATRIX, FOURIER_LINES, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER, Field,
+    KernelTable, Local, Source, Sweep,
+)
 
 include "blas.pxi"
 include "vector_math.pxi"
+include "tiles.pxi"
+include "fourier.pxi"
 include "linear_flow.pxi"
 include "pointwise_flow.pxi"
 

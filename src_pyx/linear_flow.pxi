@@ -1,162 +1,73 @@
-# The linear flow along one axis, a cache-sized tile of lines at a time:
-# gather and fold, to the modes, times the table, back to the nodes, unfold and add.
-#
-# A tile's row holds one node or mode of every line: the real parts, then the imaginary ones.
-# Folding pairs node i with node n - 1 - i. The middle node of an odd axis pairs with itself,
-# and the matrices allow for that.
-
-cdef extern from "small_product.h" nogil:
-    ctypedef struct Ahead:
-        const double* arrays[4]
-        Py_ssize_t at, stride, rows
-    void small_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a,
-                       Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc,
-                       Ahead* ahead)
+# The linear flow along one axis, a tile of lines at a time: gather and fold, apply U - 1 by one of
+# the methods, unfold and add.
 
 cdef enum:
     CACHED_PLANE = 8192  # doubles; a state with larger planes does not stay in the L2 cache
 
-cdef struct Tile:
-    Py_ssize_t lines
-    int parts
-    int blocks
-    Py_ssize_t pitch    # of a row
-    Py_ssize_t block    # from an even row to its odd partner
-
-
-cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
-    return (count + LANES - 1) // LANES * LANES
-
-
-cdef inline void add_to(double* target, vec change) noexcept nogil:
-    store(target, load(target) + change)
-
 
 cdef inline void product(
-    bint blas, Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a, Py_ssize_t lda,
-    const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc, Ahead* ahead,
+    const Sweep* s, Tile t, const double* matrix, const double* rows, double* result, Ahead* ahead
 ) noexcept nogil:
-    if blas:
-        blas_product(m, n, depth, a, lda, b, ldb, False, c, ldc)
+    if s.method == THROUGH_BLAS:
+        blas_product(s.modes, t.pitch, s.modes, matrix, s.pitch, rows, t.pitch, False, result,
+                     t.pitch)
     else:
-        small_product(m, n, depth, a, lda, b, ldb, c, ldc, ahead)
+        small_product(s.modes, t.pitch, s.modes, matrix, s.pitch, rows, t.pitch, result, t.pitch,
+                      ahead)
 
 
-cdef inline void gather_across(
-    const Sweep* s, Tile t, const double* base, const double* delta, double* rows
+cdef inline void complex_product(
+    const Sweep* s, Tile t, const double* matrices, const double* rows, double* result, Ahead* ahead
 ) noexcept nogil:
-    """Lines that lie side by side in memory."""
-    cdef Py_ssize_t i, j, near, far
-    cdef vec a, b
-    for i in range(s.modes):
-        near, far = i * s.stride, (s.nodes - 1 - i) * s.stride
-        for j from 0 <= j < t.lines by LANES:
-            a = load(base + near + j) + load(delta + near + j)
-            if t.blocks == 2:
-                b = load(base + far + j) + load(delta + far + j)
-                store(rows + i * t.pitch + t.block + j, a - b)
-                a = a + b
-            store(rows + i * t.pitch + j, a)
+    """(R + i S)(x + i y) = R (x + y) - (R + S) y + i (R (x + y) + (S - R) x).
 
-
-cdef inline void scatter_across(
-    const Sweep* s, Tile t, const double* rows, double* delta
-) noexcept nogil:
-    cdef Py_ssize_t i, j
-    cdef vec even, odd
+    That is three real products for four. Of the ways to do so, this one keeps the small R exact,
+    on which the mass depends.
+    """
+    cdef Py_ssize_t i, j, size = s.modes * s.pitch
+    cdef double* shared = result + t.lines
     for i in range(s.modes):
         for j from 0 <= j < t.lines by LANES:
-            even = load(rows + i * t.pitch + j)
-            if t.blocks == 2:
-                odd = load(rows + i * t.pitch + t.block + j)
-                add_to(delta + (s.nodes - 1 - i) * s.stride + j, even - odd)
-                even = even + odd
-            add_to(delta + i * s.stride + j, even)
-
-
-cdef inline void load_square(
-    const double* base, const double* delta, Py_ssize_t stride, vec* square
-) noexcept nogil:
-    cdef int k
-    for k in range(LANES):
-        square[k] = load(base + k * stride) + load(delta + k * stride)
-    transpose(square)
-
-
-cdef inline void add_square(double* delta, Py_ssize_t stride, vec* square) noexcept nogil:
-    cdef int k
-    transpose(square)
-    for k in range(LANES):
-        add_to(delta + k * stride, square[k])
-
-
-cdef inline void gather_along(
-    const Sweep* s, Tile t, const double* base, const double* delta, double* rows
-) noexcept nogil:
-    """Lines that are contiguous, transposed a square at a time."""
-    cdef Py_ssize_t i, j, at
-    cdef int k
-    cdef vec near[LANES]
-    cdef vec far[LANES]
-    for j from 0 <= j < t.lines by LANES:
-        for i from 0 <= i < s.modes by LANES:
-            at = j * s.line_stride + i
-            load_square(base + at, delta + at, s.line_stride, near)
-            if t.blocks == 2:
-                at = j * s.line_stride + s.nodes - LANES - i
-                load_square(base + at, delta + at, s.line_stride, far)
-                for k in range(LANES):
-                    store(rows + (i + k) * t.pitch + t.block + j, near[k] - far[LANES - 1 - k])
-                    near[k] = near[k] + far[LANES - 1 - k]
-            for k in range(LANES):
-                store(rows + (i + k) * t.pitch + j, near[k])
-
-
-cdef inline void scatter_along(const Sweep* s, Tile t, double* rows, double* delta) noexcept nogil:
-    cdef Py_ssize_t i, j
-    cdef int k
-    cdef vec odd
-    cdef vec near[LANES]
-    cdef vec far[LANES]
-    for j from 0 <= j < t.lines by LANES:
-        # The last square overshoots, and must add nothing there.
-        for i in range(s.modes, whole_vectors(s.modes)):
-            for k in range(t.blocks):
-                store(rows + i * t.pitch + k * t.block + j, splat(0))
-        for i from 0 <= i < s.modes by LANES:
-            for k in range(LANES):
-                near[k] = load(rows + (i + k) * t.pitch + j)
-            if t.blocks == 2:
-                for k in range(LANES):
-                    odd = load(rows + (i + k) * t.pitch + t.block + j)
-                    far[LANES - 1 - k] = near[k] - odd
-                    near[k] = near[k] + odd
-                add_square(delta + j * s.line_stride + s.nodes - LANES - i, s.line_stride, far)
-            add_square(delta + j * s.line_stride + i, s.line_stride, near)
-
-
-cdef inline Complex load_pair(const double* re, Py_ssize_t to_im) noexcept nogil:
-    return Complex(load(re), load(re + to_im))
-
-
-cdef inline void store_pair(double* re, Py_ssize_t to_im, Complex value) noexcept nogil:
-    store(re, value.re)
-    store(re + to_im, value.im)
+            store(result + i * t.pitch + j,
+                  load(rows + i * t.pitch + j) + load(rows + i * t.pitch + t.lines + j))
+    small_product(s.modes, t.lines, s.modes, matrices, s.pitch, result, t.pitch, shared, t.pitch,
+                  ahead)
+    small_product_plus(s.modes, t.lines, s.modes, matrices + size, s.pitch, rows + t.lines, t.pitch,
+                       shared, result, t.pitch, ahead)
+    small_product_plus(s.modes, t.lines, s.modes, matrices + 2 * size, s.pitch, rows, t.pitch,
+                       shared, shared, t.pitch, ahead)
 
 
 cdef inline void scale_modes(
-    const Sweep* s, Tile t, const double* table, double* rows
+    const Sweep* s, Tile t, const double* table, double scale, double* rows
 ) noexcept nogil:
     """Each mode times its complex entry of the table."""
     cdef Py_ssize_t i, j
+    cdef double* row
     cdef Complex factor
     for i in range(s.modes):
-        factor = Complex(splat(table[2 * i]), splat(table[2 * i + 1]))
-        for j from i * t.pitch <= j < i * t.pitch + t.lines by LANES:
+        row = rows + i * t.pitch
+        factor = Complex(splat(scale * table[2 * i]), splat(scale * table[2 * i + 1]))
+        for j from 0 <= j < t.lines by LANES:
             if t.parts == 2:
-                store_pair(rows + j, t.lines, times(factor, load_pair(rows + j, t.lines)))
+                store_pair(row + j, t.to_im, times(factor, load_pair(row + j, t.to_im)))
             else:
-                store(rows + j, factor.re * load(rows + j))
+                store(row + j, factor.re * load(row + j))
+
+
+cdef inline void shear_waves(
+    const Sweep* s, Tile t, const double* table, double scale, double* rows
+) noexcept nogil:
+    """Each plane wave of each line times its own entry."""
+    cdef Py_ssize_t i, j
+    cdef double* at
+    cdef Complex factor
+    for i in range(s.modes):
+        for j from 0 <= j < t.lines by LANES:
+            at = rows + i * t.pitch + j
+            factor = load_pair(table + 2 * i * s.shear_pitch + j * s.shear_line_stride, s.shear_pitch)
+            factor = Complex(scale * factor.re, scale * factor.im)
+            store_pair(at, t.to_im, times(factor, load_pair(at, t.to_im)))
 
 
 cdef inline void shear_modes(
@@ -225,35 +136,64 @@ cdef void sweep_single_line(
             f.delta[at + i] += row[i]
 
 
+cdef inline double* apply_to_tile(
+    const Sweep* s, Tile t, const double* table, double* nodes, Ahead* ahead
+) noexcept nogil:
+    """Returns where the result is."""
+    cdef double* other = nodes + t.blocks * t.block
+    cdef Py_ssize_t size = s.modes * s.pitch
+    cdef int k
+    if t.blocks == 1 and s.method == THROUGH_FOURIER:
+        fourier_forward(s, nodes, ahead)
+        if s.shear_pitch:
+            shear_waves(s, t, table, 1.0 / s.nodes, nodes)
+        else:
+            scale_modes(s, t, table, 1.0 / s.nodes, nodes)
+        fourier_backward(s, nodes, ahead)
+        return nodes
+    for k in range(t.blocks):
+        if s.method == COMPLEX_MATRIX:
+            complex_product(s, t, table + 3 * k * size, nodes + k * t.block, other + k * t.block,
+                            ahead)
+        elif s.method == REAL_MATRIX:
+            product(s, t, table + k * size, nodes + k * t.block, other + k * t.block, ahead)
+        else:
+            product(s, t, s.forward + k * size, nodes + k * t.block, other + k * t.block, ahead)
+            if not s.shear_pitch:
+                scale_modes(s, t, table + 2 * k * s.modes, 1, other + k * t.block)
+    if s.method in (REAL_MATRIX, COMPLEX_MATRIX):
+        return other
+    if s.shear_pitch:
+        shear_modes(s, t, table, other)
+    for k in range(t.blocks):
+        product(s, t, s.backward + k * size, other + k * t.block, nodes + k * t.block, ahead)
+    return nodes
+
+
 cdef inline void sweep_tile(
     const Sweep* s, const Field* f, Py_ssize_t start, Py_ssize_t lines, int parts, int blocks,
-    const double* table, double* nodes, Ahead* ahead,
+    const double* table, double* rows, Ahead* ahead,
 ) noexcept nogil:
-    cdef Tile t = Tile(lines, parts, blocks, parts * lines, whole_vectors(s.modes) * parts * lines)
-    cdef double* modes = nodes + blocks * t.block
+    # The fast transform's rows have one width, whatever they hold.
+    cdef Py_ssize_t width = FOURIER_LINES if blocks == 1 and s.method == THROUGH_FOURIER else lines
+    cdef Tile t = Tile(lines, width, parts, blocks, parts * width,
+                       whole_vectors(s.modes) * parts * width)
     cdef Py_ssize_t at
     cdef int k
+    if width > lines:
+        memset(rows, 0, t.block * sizeof(double))
     for k in range(parts):
         at = start + k * f.plane
         if s.stride == 1:
-            gather_along(s, t, f.base + at, f.delta + at, nodes + k * lines)
+            gather_along(s, t, f.base + at, f.delta + at, rows + k * width)
         else:
-            gather_across(s, t, f.base + at, f.delta + at, nodes + k * lines)
-    for k in range(blocks):
-        product(s.blas, s.modes, t.pitch, s.modes, s.forward + k * s.modes * s.pitch, s.pitch,
-                nodes + k * t.block, t.pitch, modes + k * t.block, t.pitch, ahead)
-        if not s.shear_pitch:
-            scale_modes(s, t, table + 2 * k * s.modes, modes + k * t.block)
-    if s.shear_pitch:
-        shear_modes(s, t, table, modes)
-    for k in range(blocks):
-        product(s.blas, s.modes, t.pitch, s.modes, s.backward + k * s.modes * s.pitch, s.pitch,
-                modes + k * t.block, t.pitch, nodes + k * t.block, t.pitch, ahead)
+            gather_across(s, t, f.base + at, f.delta + at, rows + k * width)
+    rows = apply_to_tile(s, t, table, rows, ahead)
     for k in range(parts):
         if s.stride == 1:
-            scatter_along(s, t, nodes + k * lines, f.delta + start + k * f.plane)
+            scatter_along(s, t, rows + k * width, f.delta + start + k * f.plane)
         else:
-            scatter_across(s, t, nodes + k * lines, f.delta + start + k * f.plane)
+            scatter_across(s, t, rows + k * width, f.delta + start + k * f.plane)
 
 
 cdef void sweep(
@@ -282,10 +222,12 @@ cdef void sweep(
                 group, component = 0, component + f.parts * f.plane
         following = ahead.at = component + group * s.group_stride + line * s.line_stride
         ahead.rows = s.nodes if f.plane > CACHED_PLANE and _tile + 1 < last_tile else 0
+        # The usual tiles are spelt out, for sizes that the compiler can unroll.
         if s.lines == 1:
             sweep_single_line(shared, f, start, table, scratch)
+        elif s.method == THROUGH_FOURIER and lines == FOURIER_LINES:
+            sweep_tile(&s, f, start, FOURIER_LINES, 2, 1, entries, scratch, &ahead)
         elif f.parts == s.blocks == 2 and lines == 3 * LANES:
-            # The usual tile, with sizes that the compiler can unroll.
             sweep_tile(&s, f, start, 3 * LANES, 2, 2, entries, scratch, &ahead)
         elif f.parts == s.blocks == 2 and lines == 2 * LANES:
             sweep_tile(&s, f, start, 2 * LANES, 2, 2, entries, scratch, &ahead)

@@ -4,6 +4,14 @@
 cdef enum:
     SWEEP, MIX, TRANSFORM
 
+cdef dict METHODS = {
+    "modes": THROUGH_MODES,
+    "blas": THROUGH_BLAS,
+    "fourier": THROUGH_FOURIER,
+    "real matrix": REAL_MATRIX,
+    "complex matrix": COMPLEX_MATRIX,
+}
+
 cdef struct PassData:
     int kind
     Sweep sweep
@@ -23,16 +31,18 @@ cdef class Pass:
 
     @staticmethod
     def sweep(
-        forward, backward, *, nodes, stride, groups, group_stride, lines, line_stride, tile_lines,
-        blas, shear=(0, 0, 0),
+        method, shape, *, nodes, stride, groups, group_stride, lines, line_stride, tile_lines,
+        forward=None, backward=None, radices=None, shear=(0, 0, 0),
     ):
         cdef Pass self = Pass()
-        blocks, modes, pitch = forward.shape
-        self.matrices = forward, backward
+        cdef Method number = METHODS[method]
+        blocks, modes, pitch = shape
+        self.matrices = forward, backward, radices
         self.data.kind = SWEEP
         self.data.sweep = Sweep(
-            nodes, stride, blocks, modes, pitch, address(forward), address(backward), groups,
-            group_stride, lines, line_stride, tile_lines, blas, shear[0], shear[1], shear[2],
+            number, nodes, stride, blocks, modes, pitch, address(forward), address(backward),
+            groups, group_stride, lines, line_stride, tile_lines, <int*>address(radices),
+            0 if radices is None else len(radices), shear[0], shear[1], shear[2],
         )
         return self
 

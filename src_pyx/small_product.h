@@ -1,5 +1,5 @@
-/* C = A B for row-major matrices that are already in cache. BLAS would pack both factors and take
-   a lock on every call, which costs as much as the product at these sizes. */
+/* C = A B, or C0 + A B, for row-major matrices that are already in cache. BLAS would pack both
+   factors and take a lock on every call, which costs as much as the product at these sizes. */
 #ifndef GPECORE_SMALL_PRODUCT_H
 #define GPECORE_SMALL_PRODUCT_H
 
@@ -9,18 +9,18 @@
 /* A patch of C lives in registers: 4 x 3 vectors of the 16, or 8 x 3 of AVX-512's 32. */
 #define PATCH_ROWS (LANES == 8 ? 8 : 4)
 
-/* The next tile's memory: `rows` pieces of 3 vectors in each of 4 arrays. Its strides defeat the
-   hardware's prefetcher, so every patch asks for a little, and the wait hides behind the sums. */
+/* The next tile's memory: `rows` pieces of `width` doubles in each of 4 arrays. Its strides
+   defeat the hardware's prefetcher, so the arithmetic asks for it bit by bit, and hides the wait. */
 typedef struct {
     const double *arrays[4];
     ptrdiff_t at, stride, rows;
 } Ahead;
 
-INLINE void fetch_ahead(Ahead *ahead) {
+INLINE void fetch_ahead(Ahead *ahead, const int width) {
     UNROLL for (int row = 0; row < PATCH_ROWS / 4; row++) {
         if (ahead->rows <= 0) return;
         UNROLL for (int k = 0; k < 4; k++)
-            UNROLL for (int i = 3 * LANES - 1; i >= 0; i -= 8)
+            UNROLL for (int i = width - 1; i >= 0; i -= 8)
                 __builtin_prefetch(ahead->arrays[k] + ahead->at + i, 0, 2);
         ahead->at += ahead->stride;
         ahead->rows--;
@@ -29,10 +29,11 @@ INLINE void fetch_ahead(Ahead *ahead) {
 
 INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
                           const double *a, ptrdiff_t lda, const double *b, ptrdiff_t ldb,
-                          double *c, ptrdiff_t ldc) {
+                          const int adds, const double *c0, double *c, ptrdiff_t ldc) {
     vec sum[8][6];
     UNROLL for (int i = 0; i < rows; i++)
-        UNROLL for (int j = 0; j < vectors; j++) sum[i][j] = splat(0.0);
+        UNROLL for (int j = 0; j < vectors; j++)
+            sum[i][j] = adds ? load(c0 + i * ldc + j * LANES) : splat(0.0);
     _Pragma("GCC unroll 2") for (ptrdiff_t k = 0; k < depth; k++) {
         if (rows >= vectors) { /* Hold the shorter side in the registers that are left. */
             vec right[6];
@@ -52,15 +53,15 @@ INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
 
 #define PANEL(rows, vectors)                                                           \
     for (ptrdiff_t i = first; i < last; i += rows)                                     \
-        fetch_ahead(ahead),                                                            \
+        fetch_ahead(ahead, 3 * LANES),                                                 \
         product_patch(rows, vectors, depth, a + i * lda, lda, b + j * LANES, ldb,      \
-                      c + i * ldc + j * LANES, ldc)
+                      adds, c0 + i * ldc + j * LANES, c + i * ldc + j * LANES, ldc)
 
 /* All the rows from `first` that patches of this height can cover. Returns the next row. */
 INLINE ptrdiff_t product_band(const int rows, ptrdiff_t first, ptrdiff_t m, ptrdiff_t vectors,
                               ptrdiff_t depth, const double *a, ptrdiff_t lda,
-                              const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc,
-                              Ahead *ahead) {
+                              const double *b, ptrdiff_t ldb, const int adds, const double *c0,
+                              double *c, ptrdiff_t ldc, Ahead *ahead) {
     ptrdiff_t last = m - (m - first) % rows, j = 0;
     if (last == first) return last;
     /* Low patches are made wide, to keep enough independent sums in flight. */
@@ -72,21 +73,32 @@ INLINE ptrdiff_t product_band(const int rows, ptrdiff_t first, ptrdiff_t m, ptrd
     return last;
 }
 
+#define FACTORS ptrdiff_t m, ptrdiff_t n, ptrdiff_t depth, const double *a, ptrdiff_t lda, \
+                const double *b, ptrdiff_t ldb
+#define BAND(rows, end) \
+    row = product_band(rows, row, end, n / LANES, depth, a, lda, b, ldb, adds, c0, c, ldc, ahead)
+
 /* n is a multiple of LANES. */
-static __attribute__((noinline)) void small_product(
-        ptrdiff_t m, ptrdiff_t n, ptrdiff_t depth, const double *a, ptrdiff_t lda,
-        const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc, Ahead *ahead) {
+INLINE void product_bands(FACTORS, const int adds, const double *c0, double *c, ptrdiff_t ldc,
+                          Ahead *ahead) {
     ptrdiff_t row = 0;
-#define BAND(rows) row = product_band(rows, row, m, n / LANES, depth, a, lda, b, ldb, c, ldc, ahead)
-    if (PATCH_ROWS == 8) BAND(8);
+    if (PATCH_ROWS == 8) BAND(8, m);
     /* Nine rows go better as 3 + 3 + 3 than as 4 + 4 + 1, and six as 3 + 3. */
-    ptrdiff_t all = m, threes = 3 * ((row - m) & 3);
-    if (m - row >= threes) m -= threes;
-    BAND(4);
-    m = all;
-    BAND(3);
-    BAND(2);
-    BAND(1);
+    ptrdiff_t threes = 3 * ((row - m) & 3);
+    BAND(4, m - row >= threes ? m - threes : m);
+    BAND(3, m);
+    BAND(2, m);
+    BAND(1, m);
+}
+
+#define NOINLINE static __attribute__((noinline))
+
+NOINLINE void small_product(FACTORS, double *c, ptrdiff_t ldc, Ahead *ahead) {
+    product_bands(m, n, depth, a, lda, b, ldb, 0, c, c, ldc, ahead);
+}
+
+NOINLINE void small_product_plus(FACTORS, const double *c0, double *c, ptrdiff_t ldc, Ahead *ahead) {
+    product_bands(m, n, depth, a, lda, b, ldb, 1, c0, c, ldc, ahead);
 }
 
 #endif

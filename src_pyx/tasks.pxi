@@ -3,7 +3,7 @@
 
 cdef enum:
     BLOCK = 1024  # doubles of a plane in one item of a pass over the state
-    MOST_ESTIMATES = 3
+    MOST_ESTIMATES = 2
 
 cdef enum Copy:
     LOAD, STORE, STORE_SUM, LOAD_CHANGE
@@ -12,7 +12,8 @@ cdef struct Workspace:
     const KernelTable* kernels
     Py_ssize_t shape[3]
     Py_ssize_t strides[2]
-    Py_ssize_t blocks          # in a plane
+    Py_ssize_t used            # doubles of a plane, without the padding at its end
+    Py_ssize_t blocks          # in those
     Py_ssize_t size            # doubles in a state
     const double* weights
     double* estimates
@@ -59,12 +60,12 @@ cdef void sweep_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) 
 cdef void pointwise_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
     cdef FlowJob* job = <FlowJob*>data
     job.space.kernels.pointwise(job.local, &job.field, job.length, job.table, first * BLOCK,
-                                min(last * BLOCK, job.field.plane), scratch_of(job, worker))
+                                min(last * BLOCK, job.space.used), scratch_of(job, worker))
 
 
 cdef void mix_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) noexcept nogil:
     cdef FlowJob* job = <FlowJob*>data
-    job.space.kernels.mix(&job.field, job.table, first * BLOCK, min(last * BLOCK, job.field.plane))
+    job.space.kernels.mix(&job.field, job.table, first * BLOCK, min(last * BLOCK, job.space.used))
 
 
 cdef inline void copy_row(
@@ -122,7 +123,7 @@ cdef void sum_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) n
     cdef double* sums
     cdef int chain, k
     for block in range(first, last):
-        count = min(<Py_ssize_t>BLOCK, job.field.plane - block * BLOCK)
+        count = min(<Py_ssize_t>BLOCK, space.used - block * BLOCK)
         sums = space.sums + block * (1 + MOST_ESTIMATES)
         memset(sums, 0, (1 + MOST_ESTIMATES) * sizeof(double))
         for plane in range(job.field.components * job.field.parts):

@@ -3,13 +3,13 @@
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 import gpecore as gp
-from gpecore import _boxes, _engine, _linear_flow, _plan
+from gpecore import _boxes, _engine, _linear_flow, _plan, _sweeps
 from gpecore.schemes import affine, blanes_moan, extrapolated, lie, strang
 from tests.common import distance, gaussian, lopsided, noise, start_for, stepped, unresolved
 from tests.twins import Paper
@@ -36,15 +36,19 @@ def test_a_step_on_padded_sizes(kernels, shape):
 
 
 @pytest.mark.parametrize("shape", [(17, 20), (9, 110), (5, 30, 11)])
-def test_a_step_through_blas(kernels, shape, monkeypatch):
-    monkeypatch.setitem(_linear_flow.SMALLEST_BLAS_BLOCK, kernels.lanes, 1)
+@pytest.mark.parametrize("smallest", [1, 10**6], ids=["BLAS", "our products"])
+def test_a_step_through_the_modes(kernels, shape, smallest, monkeypatch):
+    monkeypatch.setattr(_linear_flow, "PROPAGATOR_BYTES", 0)
+    monkeypatch.setitem(_sweeps.SMALLEST_BLAS_BLOCK, kernels.lanes, smallest)
     assert_step_matches_the_paper(shape)
 
 
 @unresolved
 @pytest.mark.parametrize("shape", [(19,), (17, 12), (6, 9, 30)])
 @pytest.mark.parametrize("real", [True, False])
-def test_imaginary_time(kernels, shape, real):
+@pytest.mark.parametrize("room", [0, 1e9], ids=["modes", "propagators"])
+def test_imaginary_time(kernels, shape, real, room, monkeypatch):
+    monkeypatch.setattr(_linear_flow, "PROPAGATOR_BYTES", room)
     values = noise(shape).real if real else noise(shape)
     seed = gp.State(gp.Basis.hermite(shape), values).normalized()
     ours = gp.gradient_flow(gp.Equation(len(shape), 5.0), seed, 0.1, dt=0.05, shift=False)
@@ -108,15 +112,30 @@ def test_damped_kernel(kernels, rate):
 
 
 @pytest.mark.parametrize("rotation", [[], [gp.Rotation(0.4)]], ids=["still", "turning"])
-@pytest.mark.parametrize("shape", [(16, 21), (13, 10, 9)], ids=str)
+@pytest.mark.parametrize("shape", [(16, 21), (30, 45), (13, 10, 9), (24, 20, 5)], ids=str)
 def test_fast_transforms_equal_the_matrices(kernels, shape, rotation, monkeypatch):
     kinds = (gp.Fourier, gp.Fourier, gp.Sine)
     basis = gp.Basis(*(kind(n, (-4, 5)) for kind, n in zip(kinds, shape, strict=False)))
     eq = gp.Equation(len(shape), [[1, 2], [2, 3]], 0.8, [*rotation, gp.Rabi(0.5, 0.2)])
     state = gp.State(basis, noise((2, *shape)))
+    ours = stepped(eq, state, strang(), 0.05)
+    monkeypatch.setitem(_sweeps.SHORTEST_FAST, len(shape), 10**6)
     dense = stepped(eq, state, strang(), 0.05)
     monkeypatch.setitem(_boxes.LONGEST_DENSE_BOX, len(shape), 1)
     assert distance(stepped(eq, state, strang(), 0.05), dense) < 1e-14
+    assert distance(ours, dense) < 1e-14
+
+
+@shared_fixture
+@given(st.lists(st.sampled_from([1, 7, 16, 18, 25, 27, 40, 50, 60]), min_size=2, max_size=3))
+@example([1000, 3])
+@example([9, 2048])
+def test_our_fourier_transform(kernels, shape):
+    state = gp.State(gp.Basis(*(gp.Fourier(n, (0, n)) for n in shape)), noise(shape))
+    squares = sum(k**2 for k in np.ix_(*(2 * np.pi * np.fft.fftfreq(n) for n in shape)))
+    exact = np.fft.ifftn(np.exp(-0.15j * squares) * np.fft.fftn(state.psi))
+    ours = stepped(gp.Equation(len(shape), gamma=0), state, lie(), 0.3)
+    assert_allclose(ours.psi, exact, atol=2e-14)
 
 
 @pytest.mark.parametrize("largest_chain_state", [0, 10**9], ids=["flows", "chains"])

@@ -91,12 +91,13 @@ def test_the_hosts_settings_survive_any_run():
         from concurrent.futures import ThreadPoolExecutor
         from contextlib import suppress
         from threadpoolctl import threadpool_info, threadpool_limits
-        from gpecore import _linear_flow
+        from gpecore import _linear_flow, _sweeps
 
         assert not {"matplotlib", "h5py", "h5netcdf", "mpi4py", "tqdm"} & set(sys.modules)
         assert sys.float_info.min / 2 > 0  # no flush to zero
         warnings.simplefilter("ignore")
-        _linear_flow.SMALLEST_BLAS_BLOCK.update({2: 1, 4: 1, 8: 1})
+        _sweeps.SMALLEST_BLAS_BLOCK.update({2: 1, 4: 1, 8: 1})
+        _linear_flow.PROPAGATOR_BYTES = 0
 
         def settings():
             counts = sorted((pool["filepath"], pool["num_threads"]) for pool in threadpool_info())

@@ -37,7 +37,7 @@ ORDERS = [
     (extrapolated(4), 10, 1, 32),
     (extrapolated(8), 8, 4, 48),
     (blanes_moan(4), 12, 1, 64),
-    (blanes_moan(6), 40, 1, 32),
+    (blanes_moan(6), 40, 1, 24),
     (yoshida(4), 10, 1, 48),
     (yoshida(6), 10, 1, 48),
 ]
