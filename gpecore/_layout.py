@@ -1,6 +1,7 @@
 """Where the engine keeps each node: planes, padded for whole vectors and against cache clashes."""
 
 import math
+from typing import TypedDict
 
 import numpy as np
 
@@ -18,6 +19,17 @@ def aligned_zeros(*shape: int) -> Reals:
     memory = np.zeros(size + _CACHE_LINE)
     start = -memory.__array_interface__["data"][0] // 8 % _CACHE_LINE
     return memory[start : start + size].reshape(shape)
+
+
+class Lines(TypedDict):
+    """Where the lines along one axis lie. Strides are in doubles."""
+
+    nodes: int
+    stride: int
+    groups: int
+    group_stride: int
+    lines: int
+    line_stride: int
 
 
 class Layout:
@@ -48,7 +60,7 @@ class Layout:
         self.nodes_of(plane)[...] = values
         return plane
 
-    def lines_along(self, at: int, by_first_two: bool) -> dict[str, int]:
+    def lines_along(self, at: int, by_first_two: bool) -> Lines:
         """How a sweep finds the lines along one axis.
 
         With `by_first_two`, in 3D, each group of x or y lines has one value of the other.

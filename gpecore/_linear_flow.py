@@ -15,7 +15,15 @@ from gpecore._lines import Line, eigenmodes
 from gpecore._model import Model
 from gpecore._sector import Sector
 from gpecore._shear import Shear
-from gpecore._sweeps import DenseSweep, FourierSweep, Matrices, ScipySweep, Sweep, needs_scipy, radices_for
+from gpecore._sweeps import (
+    DenseSweep,
+    FourierSweep,
+    Matrices,
+    ScipySweep,
+    Sweep,
+    needs_scipy,
+    radices_for,
+)
 from gpecore._terms.base import Field
 from gpecore._types import Array, Complexes, Reals
 
@@ -64,11 +72,17 @@ class LinearFlow:
     ) -> None:
         self._model, self._sector, self._layout = model, sector, layout
         self._expm1: Callable[[Complexes], None] = kernels.expm1_in_place
-        self._threads, self._lengths, self._imaginary, self._floored = threads, lengths, imaginary, floored
+        self._threads, self._lengths, self._imaginary, self._floored = (
+            threads,
+            lengths,
+            imaginary,
+            floored,
+        )
         self.left_over = model.fields  # for the pointwise flow
         self._rabi_floor = self.floor = -model.rabi._level if model.rabi and floored else 0.0
         self._rates = np.empty(0, complex)
         self._parts: list[_Part] = []
+        self._unnormalised: list[tuple[slice, int]] = []  # entries that must hold a 1 / n
         self._known: dict[object, tuple[Reals, Matrices]] = {}
         self._entries: dict[int, slice] = {}
         lines = sector.lines
@@ -102,7 +116,9 @@ class LinearFlow:
         total: Reals = np.sum([profile[on_axis] for profile in profiles], axis=0)
         return total
 
-    def _add_part(self, energies: Reals, matrices: Matrices | None = None, whole: bool = False) -> None:
+    def _add_part(
+        self, energies: Reals, matrices: Matrices | None = None, whole: bool = False
+    ) -> None:
         floor = float(energies.min()) if self._floored else 0.0
         self.floor += floor
         entries = self._entries.get(id(matrices)) if matrices else None
@@ -120,6 +136,7 @@ class LinearFlow:
             return ScipySweep(line, self._unpadded, self._threads)
         if radices_for(line.axis, layout.dim) and not (real or line.parity) and potential is None:
             self._add_part(kinetic[FourierSweep.order(line, layout.dim)])
+            self._unnormalised.append((self._parts[-1].entries, line.n))
             return FourierSweep(line, layout)
         gamma = self._model.eq.gamma[index] if isinstance(line.axis, Hermite) else 0.0
         key = (line.axis, line.parity, gamma) if potential is None else index
@@ -132,7 +149,9 @@ class LinearFlow:
         method = "real matrix" if self._imaginary else "complex matrix"
         return DenseSweep(line, layout, matrices, real, method if whole else None)
 
-    def _diagonalised(self, line: Line, gamma: float, potential: Reals | None) -> tuple[Reals, Matrices]:
+    def _diagonalised(
+        self, line: Line, gamma: float, potential: Reals | None
+    ) -> tuple[Reals, Matrices]:
         axis = line.axis
         fold = (
             not line.parity
@@ -188,8 +207,12 @@ class LinearFlow:
                     shear.fill(table[row], factor, self._expm1)
         np.multiply(spans[:, None], self._rates, out=tables.diagonal)
         self._expm1(tables.diagonal.ravel())
+        for entries, n in self._unnormalised:
+            tables.diagonal[:, entries] /= n
         for entries, whole in {part.entries.start: part for part in self._parts}.values():
             if whole:
-                whole.fill_propagators(tables.propagators[entries.start], tables.diagonal[:, entries])
+                whole.fill_propagators(
+                    tables.propagators[entries.start], tables.diagonal[:, entries]
+                )
         if self._model.rabi:
             tables.per_pass[-1][...] = self._model.rabi._changes(spans, self._rabi_floor)

@@ -132,7 +132,9 @@ class Plan:
         model, sector = self.model, self.sector
         work, lengths = flow_work(model, sector), [len(chain) for chain in recipe.chains]
         moving = any(callable(field.profile) for field in model.fields)
-        calls_python = moving or any(needs_scipy(line, model.basis.dim, sector.real) for line in sector.lines)
+        calls_python = moving or any(
+            needs_scipy(line, model.basis.dim, sector.real) for line in sector.lines
+        )
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
         if len(lengths) > 1 and small and not calls_python:
             worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)

@@ -57,8 +57,9 @@ class Shear:
         if self.by_scipy:
             table[...] = (changes if self.line.at == -self._dim else changes.T).reshape(table.shape)
             return
-        entries = changes[:, None]
-        if self.pairs is not None:
+        if self.pairs is None:
+            entries = changes[:, None] / self.line.n
+        else:
             plus, minus = np.split(changes, 2)
             entries = np.stack([0.5 * (plus + minus)] * 2 + [-0.5j * (plus - minus)], axis=1)
             alone = self.pairs.momenta == 0

@@ -27,7 +27,8 @@ def radices_for(axis: Axis, dim: int) -> list[int]:
     """
     if not isinstance(axis, Fourier) or dim == 1 or axis.n < max(2, SHORTEST_FAST[dim]):
         return []
-    rest, radices = axis.n, []
+    rest = axis.n
+    radices: list[int] = []
     for radix in (5, 4, 3, 2):
         while rest % radix == 0:
             rest, radices = rest // radix, [radix, *radices]
@@ -132,7 +133,9 @@ class DenseSweep(Sweep):
         shear: Strides = NO_SHEAR,
     ) -> None:
         single = layout.dim == 1
-        self.uses_blas = not (single or whole) and matrices.modes >= SMALLEST_BLAS_BLOCK[layout.lanes]
+        self.uses_blas = (
+            not (single or whole) and matrices.modes >= SMALLEST_BLAS_BLOCK[layout.lanes]
+        )
         tile_lines = 96 if self.uses_blas else 3 * layout.lanes * (2 if real else 1)
         self.scratch = 4 * matrices.shape[0] * matrices.shape[2] * (1 if single else tile_lines)
         self.engine_pass = _engine.Pass.sweep(

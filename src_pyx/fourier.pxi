@@ -3,6 +3,9 @@
 # Forwards it decimates in frequency and leaves the modes in digit-reversed order, which is the
 # order of the tables too. Backwards it undoes those stages, so nothing is ever sorted.
 
+cdef enum:
+    ROW = 2 * FOURIER_LINES
+
 
 cdef inline Complex minus(Complex a, Complex b) noexcept nogil:
     return Complex(a.re - b.re, a.im - b.im)
@@ -40,9 +43,9 @@ cdef inline void butterfly(int radix, Complex* z) noexcept nogil:
         z[0] = plus(z[0], plus(a, b))
 
 
-cdef inline void fourier_stage(
-    int radix, bint backwards, bint twiddled, Py_ssize_t nodes, Py_ssize_t span,
-    const double* roots, double* rows, Ahead* ahead,
+cdef inline void outer_stage(
+    int radix, bint backwards, Py_ssize_t nodes, Py_ssize_t span, const double* roots,
+    double* rows, Ahead* ahead,
 ) noexcept nogil:
     """Butterflies on rows `span` apart. `roots` holds exp(-2 pi i k / nodes).
 
@@ -61,47 +64,75 @@ cdef inline void fourier_stage(
         for row from j <= row < nodes by size:
             fetch_ahead(ahead, FOURIER_LINES)
             for line from 0 <= line < FOURIER_LINES by LANES:
-                at = rows + 2 * FOURIER_LINES * row + line
+                at = rows + ROW * row + line
                 for k in range(radix):
-                    z[k] = load_pair(at + 2 * FOURIER_LINES * k * span, to_im)
-                    if twiddled and backwards and k:
+                    z[k] = load_pair(at + ROW * k * span, to_im)
+                    if backwards and k:
                         z[k] = times(z[k], twiddles[k])
                 butterfly(radix, z)
                 for k in range(radix):
-                    if twiddled and not backwards and k:
+                    if not backwards and k:
                         z[k] = times(z[k], twiddles[k])
-                    store_pair(at + 2 * FOURIER_LINES * k * span, to_im, z[k])
+                    store_pair(at + ROW * k * span, to_im, z[k])
 
 
-cdef inline void any_stage(
-    int radix, bint backwards, bint twiddled, Py_ssize_t nodes, Py_ssize_t span,
-    const double* roots, double* rows, Ahead* ahead,
+cdef inline void middle_stage(
+    int radix, const Sweep* s, Py_ssize_t lines, const double* table, double* rows, Ahead* ahead
+) noexcept nogil:
+    """The last stage forwards, the table, and the first stage backwards, in one visit."""
+    cdef Py_ssize_t row, line, nodes = s.nodes, pitch = s.shear_pitch, across = s.shear_line_stride
+    cdef Complex z[5]
+    cdef Complex factor
+    cdef int k
+    for row from 0 <= row < nodes by radix:
+        fetch_ahead(ahead, FOURIER_LINES)
+        for line from 0 <= line < lines by LANES:
+            for k in range(radix):
+                z[k] = load_pair(rows + ROW * (row + k) + line, FOURIER_LINES)
+            butterfly(radix, z)
+            for k in range(radix):
+                if pitch:
+                    factor = load_pair(table + 2 * (row + k) * pitch + line * across, pitch)
+                else:
+                    factor = Complex(splat(table[2 * (row + k)]), splat(table[2 * (row + k) + 1]))
+                factor = times(factor, z[k])
+                z[k] = Complex(factor.im, factor.re)
+            butterfly(radix, z)
+            for k in range(radix):
+                store_pair(rows + ROW * (row + k) + line + FOURIER_LINES, -FOURIER_LINES, z[k])
+
+
+cdef inline void any_outer_stage(
+    int radix, bint backwards, const Sweep* s, Py_ssize_t span, double* rows, Ahead* ahead
 ) noexcept nogil:
     """Each radix gets its own unrolled copy."""
     if radix == 2:
-        fourier_stage(2, backwards, twiddled, nodes, span, roots, rows, ahead)
+        outer_stage(2, backwards, s.nodes, span, s.forward, rows, ahead)
     elif radix == 3:
-        fourier_stage(3, backwards, twiddled, nodes, span, roots, rows, ahead)
+        outer_stage(3, backwards, s.nodes, span, s.forward, rows, ahead)
     elif radix == 4:
-        fourier_stage(4, backwards, twiddled, nodes, span, roots, rows, ahead)
+        outer_stage(4, backwards, s.nodes, span, s.forward, rows, ahead)
     else:
-        fourier_stage(5, backwards, twiddled, nodes, span, roots, rows, ahead)
+        outer_stage(5, backwards, s.nodes, span, s.forward, rows, ahead)
 
 
-cdef void fourier_forward(const Sweep* s, double* rows, Ahead* ahead) noexcept nogil:
+cdef void fourier_flow(
+    const Sweep* s, Py_ssize_t lines, const double* table, double* rows, Ahead* ahead
+) noexcept nogil:
+    """To the modes, times the table, and back. The table holds the factor 1 / nodes."""
     cdef Py_ssize_t span = s.nodes
     cdef int k
     for k in range(s.stages - 1):
         span //= s.radices[k]
-        any_stage(s.radices[k], False, True, s.nodes, span, s.forward, rows, ahead)
-    any_stage(s.radices[s.stages - 1], False, False, s.nodes, 1, s.forward, rows, ahead)
-
-
-cdef void fourier_backward(const Sweep* s, double* rows, Ahead* ahead) noexcept nogil:
-    """Without the factor 1 / nodes."""
-    cdef Py_ssize_t span = s.radices[s.stages - 1]
-    cdef int k
-    any_stage(span, True, False, s.nodes, 1, s.forward, rows, ahead)
+        any_outer_stage(s.radices[k], False, s, span, rows, ahead)
+    if span == 2:
+        middle_stage(2, s, lines, table, rows, ahead)
+    elif span == 3:
+        middle_stage(3, s, lines, table, rows, ahead)
+    elif span == 4:
+        middle_stage(4, s, lines, table, rows, ahead)
+    else:
+        middle_stage(5, s, lines, table, rows, ahead)
     for k in range(s.stages - 2, -1, -1):
-        any_stage(s.radices[k], True, True, s.nodes, span, s.forward, rows, ahead)
+        any_outer_stage(s.radices[k], True, s, span, rows, ahead)
         span *= s.radices[k]

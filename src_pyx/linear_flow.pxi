@@ -17,29 +17,32 @@ cdef inline void product(
 
 
 cdef inline void complex_product(
-    const Sweep* s, Tile t, const double* matrices, const double* rows, double* result, Ahead* ahead
+    const Sweep* s, Tile t, Py_ssize_t count, const double* matrices, const double* rows,
+    double* result, Ahead* ahead,
 ) noexcept nogil:
-    """(R + i S)(x + i y) = R (x + y) - (R + S) y + i (R (x + y) + (S - R) x).
+    """(R + i S)(x + i y) = R (x + y) - (R + S) y + i (R (x + y) + (S - R) x), on `count` rows.
 
     That is three real products for four. Of the ways to do so, this one keeps the small R exact,
     on which the mass depends.
     """
     cdef Py_ssize_t i, j, size = s.modes * s.pitch
     cdef double* shared = result + t.lines
-    for i in range(s.modes):
+    for i in range(count):
         for j from 0 <= j < t.lines by LANES:
             store(result + i * t.pitch + j,
                   load(rows + i * t.pitch + j) + load(rows + i * t.pitch + t.lines + j))
-    small_product(s.modes, t.lines, s.modes, matrices, s.pitch, result, t.pitch, shared, t.pitch,
-                  ahead)
-    small_product_plus(s.modes, t.lines, s.modes, matrices + size, s.pitch, rows + t.lines, t.pitch,
+    if count < s.modes:
+        for j from 0 <= j < t.pitch by LANES:
+            store(result + count * t.pitch + j, splat(0))
+    small_product(count, t.lines, count, matrices, s.pitch, result, t.pitch, shared, t.pitch, ahead)
+    small_product_plus(count, t.lines, count, matrices + size, s.pitch, rows + t.lines, t.pitch,
                        shared, result, t.pitch, ahead)
-    small_product_plus(s.modes, t.lines, s.modes, matrices + 2 * size, s.pitch, rows, t.pitch,
+    small_product_plus(count, t.lines, count, matrices + 2 * size, s.pitch, rows, t.pitch,
                        shared, shared, t.pitch, ahead)
 
 
 cdef inline void scale_modes(
-    const Sweep* s, Tile t, const double* table, double scale, double* rows
+    const Sweep* s, Tile t, const double* table, double* rows
 ) noexcept nogil:
     """Each mode times its complex entry of the table."""
     cdef Py_ssize_t i, j
@@ -47,27 +50,12 @@ cdef inline void scale_modes(
     cdef Complex factor
     for i in range(s.modes):
         row = rows + i * t.pitch
-        factor = Complex(splat(scale * table[2 * i]), splat(scale * table[2 * i + 1]))
+        factor = Complex(splat(table[2 * i]), splat(table[2 * i + 1]))
         for j from 0 <= j < t.lines by LANES:
             if t.parts == 2:
                 store_pair(row + j, t.to_im, times(factor, load_pair(row + j, t.to_im)))
             else:
                 store(row + j, factor.re * load(row + j))
-
-
-cdef inline void shear_waves(
-    const Sweep* s, Tile t, const double* table, double scale, double* rows
-) noexcept nogil:
-    """Each plane wave of each line times its own entry."""
-    cdef Py_ssize_t i, j
-    cdef double* at
-    cdef Complex factor
-    for i in range(s.modes):
-        for j from 0 <= j < t.lines by LANES:
-            at = rows + i * t.pitch + j
-            factor = load_pair(table + 2 * i * s.shear_pitch + j * s.shear_line_stride, s.shear_pitch)
-            factor = Complex(scale * factor.re, scale * factor.im)
-            store_pair(at, t.to_im, times(factor, load_pair(at, t.to_im)))
 
 
 cdef inline void shear_modes(
@@ -144,23 +132,19 @@ cdef inline double* apply_to_tile(
     cdef Py_ssize_t size = s.modes * s.pitch
     cdef int k
     if t.blocks == 1 and s.method == THROUGH_FOURIER:
-        fourier_forward(s, nodes, ahead)
-        if s.shear_pitch:
-            shear_waves(s, t, table, 1.0 / s.nodes, nodes)
-        else:
-            scale_modes(s, t, table, 1.0 / s.nodes, nodes)
-        fourier_backward(s, nodes, ahead)
+        fourier_flow(s, t.lines, table, nodes, ahead)
         return nodes
     for k in range(t.blocks):
         if s.method == COMPLEX_MATRIX:
-            complex_product(s, t, table + 3 * k * size, nodes + k * t.block, other + k * t.block,
-                            ahead)
+            # The odd block of an odd axis has no middle node.
+            complex_product(s, t, s.modes - k * s.nodes % 2, table + 3 * k * size,
+                            nodes + k * t.block, other + k * t.block, ahead)
         elif s.method == REAL_MATRIX:
             product(s, t, table + k * size, nodes + k * t.block, other + k * t.block, ahead)
         else:
             product(s, t, s.forward + k * size, nodes + k * t.block, other + k * t.block, ahead)
             if not s.shear_pitch:
-                scale_modes(s, t, table + 2 * k * s.modes, 1, other + k * t.block)
+                scale_modes(s, t, table + 2 * k * s.modes, other + k * t.block)
     if s.method in (REAL_MATRIX, COMPLEX_MATRIX):
         return other
     if s.shear_pitch:

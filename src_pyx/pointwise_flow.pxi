@@ -65,19 +65,49 @@ cdef bint fill_potential(
     return not fresh
 
 
+cdef inline void add_multiple(Field f, Py_ssize_t at, Complex factor) noexcept nogil:
+    """delta += factor psi, for a complex state."""
+    cdef Complex delta = load_pair(f.delta + at, f.plane)
+    cdef Complex psi = plus(load_pair(f.base + at, f.plane), delta)
+    store_pair(f.delta + at, f.plane, Complex(
+        delta.re + factor.re * psi.re - factor.im * psi.im,
+        delta.im + factor.re * psi.im + factor.im * psi.re,
+    ))
+
+
 cdef inline void turn_phase(
     Field f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset,
     const double* potential, double* angles,
 ) noexcept nogil:
     """psi exp(-i length (offset + potential + beta |psi|^2))."""
     cdef Py_ssize_t i
-    cdef vec energy
-    # Two short loops overlap in the processor better than one long chain of dependent products.
+    cdef vec angle, widest = splat(0)
+    cdef Complex first, second
     for i from 0 <= i < count by LANES:
-        energy = offset + beta * density_of(value_at(f, at + i))
-        store(angles + i, -length * (energy + load(potential + i) if potential else energy))
-    for i from 0 <= i < count by LANES:
-        add_change(f, at + i, times(turn_minus_one(load(angles + i)), value_at(f, at + i)))
+        angle = -length * offset - (length * beta) * density_of(value_at(f, at + i))
+        if potential:
+            angle = angle - length * load(potential + i)
+        store(angles + i, angle)
+        widest = larger(widest, magnitude(angle))
+    # One polynomial serves the whole chunk. Two vectors at a time overlap its long chain.
+    i = 0
+    if all_within(widest, SMALL_ANGLE):
+        while i + LANES < count:
+            first = small_turn_minus_one(load(angles + i))
+            second = small_turn_minus_one(load(angles + i + LANES))
+            add_multiple(f, at + i, first)
+            add_multiple(f, at + i + LANES, second)
+            i += 2 * LANES
+    elif all_within(widest, WIDE_ANGLE):
+        while i + LANES < count:
+            first = wide_turn_minus_one(load(angles + i))
+            second = wide_turn_minus_one(load(angles + i + LANES))
+            add_multiple(f, at + i, first)
+            add_multiple(f, at + i + LANES, second)
+            i += 2 * LANES
+    while i < count:
+        add_multiple(f, at + i, turn_minus_one(load(angles + i)))
+        i += LANES
 
 
 cdef inline void decay_cubic(

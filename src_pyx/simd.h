@@ -39,6 +39,16 @@ INLINE vec where_less(vec x, vec y, vec below, vec otherwise) {
     return (vec)((mask & (vec_bits)below) | (~mask & (vec_bits)otherwise));
 }
 
+INLINE vec larger(vec x, vec y) {
+#if LANES == 8 && defined(__AVX512F__)
+    return _mm512_max_pd(x, y);
+#elif LANES == 4 && defined(__AVX2__)
+    return _mm256_max_pd(x, y);
+#else
+    return where_less(y, x, x, y);
+#endif
+}
+
 /* Whether |x| <= limit in every lane. False for NaN. */
 INLINE int all_within(vec x, double limit) {
 #if LANES == 8 && defined(__AVX512F__)

@@ -81,16 +81,26 @@ cdef inline void add_square(double* delta, Py_ssize_t stride, vec* square) noexc
         add_to(delta + k * stride, square[k])
 
 
+cdef inline Py_ssize_t rows_in_squares(const Sweep* s, Tile t) noexcept nogil:
+    """All of them, unless the last square would hold the middle node alone."""
+    return s.modes - (t.blocks == 2 and s.nodes % (2 * LANES) == 1)
+
+
 cdef inline void gather_along(
     const Sweep* s, Tile t, const double* base, const double* delta, double* rows
 ) noexcept nogil:
     """Lines that are contiguous, transposed a square at a time."""
-    cdef Py_ssize_t i, j, at
+    cdef Py_ssize_t i, j, at, count = rows_in_squares(s, t)
     cdef int k
     cdef vec near[LANES]
     cdef vec far[LANES]
+    if count < s.modes:
+        for j in range(t.lines):
+            at = j * s.line_stride + count
+            rows[count * t.pitch + j] = 2 * (base[at] + delta[at])
+            rows[count * t.pitch + t.block + j] = 0
     for j from 0 <= j < t.lines by LANES:
-        for i from 0 <= i < s.modes by LANES:
+        for i from 0 <= i < count by LANES:
             at = j * s.line_stride + i
             load_square(base + at, delta + at, s.line_stride, near)
             if t.blocks == 2:
@@ -104,17 +114,20 @@ cdef inline void gather_along(
 
 
 cdef inline void scatter_along(const Sweep* s, Tile t, double* rows, double* delta) noexcept nogil:
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t i, j, count = rows_in_squares(s, t)
     cdef int k
     cdef vec odd
     cdef vec near[LANES]
     cdef vec far[LANES]
+    if count < s.modes:
+        for j in range(t.lines):
+            delta[j * s.line_stride + count] += 2 * rows[count * t.pitch + j]
     for j from 0 <= j < t.lines by LANES:
-        # The last square overshoots, and must add nothing there.
-        for i in range(s.modes, whole_vectors(s.modes)):
+        # The last square may overshoot, and must add nothing there.
+        for i in range(count, whole_vectors(count)):
             for k in range(t.blocks):
                 store(rows + i * t.pitch + k * t.block + j, splat(0))
-        for i from 0 <= i < s.modes by LANES:
+        for i from 0 <= i < count by LANES:
             for k in range(LANES):
                 near[k] = load(rows + (i + k) * t.pitch + j)
             if t.blocks == 2:

@@ -9,6 +9,7 @@ cdef extern from "simd.h" nogil:
     void store(double*, vec)
     vec splat(double)
     vec magnitude(vec)
+    vec larger(vec, vec)
     vec where_less(vec x, vec y, vec below, vec otherwise)
     bint all_within(vec, double limit)
     vec root(vec)
@@ -16,6 +17,13 @@ cdef extern from "simd.h" nogil:
     vec power_of_two(vec)
     vec binary_exponent(vec)
     void transpose(vec* rows)
+
+cdef extern from *:
+    """
+    #define SMALL_ANGLE 0.125
+    #define WIDE_ANGLE 1e6
+    """
+    const double SMALL_ANGLE, WIDE_ANGLE
 
 cdef struct Complex:
     vec re
@@ -43,9 +51,7 @@ cdef Complex huge_turn_minus_one(vec angle) noexcept nogil:
     return Complex(load(re), load(im))
 
 
-cdef Complex wide_turn_minus_one(vec angle) noexcept nogil:
-    if not all_within(angle, 1e6):
-        return huge_turn_minus_one(angle)
+cdef inline Complex wide_turn_minus_one(vec angle) noexcept nogil:
     # x = angle / 2 - k pi lies within pi / 2. The first two pieces of pi have 33 bits, so their
     # products with k are exact.
     cdef vec k = nearest_integer(angle * 0.15915494309189535)
@@ -61,15 +67,21 @@ cdef Complex wide_turn_minus_one(vec angle) noexcept nogil:
     return Complex(-2.0 * s * s, 2.0 * s * c)
 
 
-cdef inline Complex turn_minus_one(vec angle) noexcept nogil:
-    """exp(i angle) - 1, for any angle."""
-    if not all_within(angle, 0.125):
-        return wide_turn_minus_one(angle)
+cdef inline Complex small_turn_minus_one(vec angle) noexcept nogil:
     cdef vec z = angle * angle
     return Complex(
         z * (-0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. - z * (1 / 3628800.))))),
         angle + angle * z * (-1 / 6. + z * (1 / 120. + z * (-1 / 5040. + z * (1 / 362880.)))),
     )
+
+
+cdef inline Complex turn_minus_one(vec angle) noexcept nogil:
+    """exp(i angle) - 1, for any angle."""
+    if all_within(angle, SMALL_ANGLE):
+        return small_turn_minus_one(angle)
+    if all_within(angle, WIDE_ANGLE):
+        return wide_turn_minus_one(angle)
+    return huge_turn_minus_one(angle)
 
 
 cdef inline vec exp_minus_one(vec x) noexcept nogil:

@@ -138,12 +138,15 @@ def test_nothing_leaks():
             psi = small.sample(lopsided).psi.copy()
             for _ in range(calls):
                 stepper.advance(psi)
+            # A plan must go with its last reference. Collecting also empties Python's free lists.
+            assert gc.collect() < 100
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             return pages * resource.getpagesize() / 2**20, sys.getallocatedblocks()
 
-        gc.disable()  # a plan must go with its last reference
-        before, after = work(1000, 1000), work(1000, 100_000)  # the first fills the free lists
-        assert after[0] - before[0] < 1 and after[1] - before[1] < 900, (before, after)
+        gc.collect()
+        gc.disable()
+        before, after = work(100, 1000), work(1000, 100_000)
+        assert after[0] - before[0] < 1 and after[1] - before[1] < 300, (before, after)
     """)
 
 
