@@ -41,7 +41,15 @@ def _remedy(state: State, index: int, at_edge: bool) -> tuple[str, Axis]:
     return "outgrew" if wide else "became too fine for", Hermite(n, scale, axis.center)
 
 
-def resolution_warning(model: Model, state: State) -> ResolutionWarning | None:
+def _step_advice(basis: Basis, dt: float) -> str:
+    """Splitting pumps up modes whose phase turns by about π in a step, on any basis."""
+    limit = math.pi / (sum(float(axis._kinetic.diagonal.max()) for axis in basis.axes) or 1e-300)
+    if dt <= limit:
+        return ""
+    return f" A step above {limit:.1e} can also fill the top modes: try a shorter dt, or a tol."
+
+
+def resolution_warning(model: Model, state: State, dt: float) -> ResolutionWarning | None:
     edges = [_edge_share(model, state, index) for index in range(state.basis.dim)]
     if max(state.tail, *edges) <= LARGEST_TAIL:
         return None
@@ -52,7 +60,7 @@ def resolution_warning(model: Model, state: State) -> ResolutionWarning | None:
         reasons[index], axes[index] = _remedy(state, index, edges[index] >= shares[index])
     measure = f"tail = {state.tail:.1e}"
     if edges[worst] >= shares[worst]:
-        measure = f"{edges[worst]:.1e} of the norm is at its ends; a ring needs gamma = 0"
+        measure = f"the share of the norm at its ends (a ring needs gamma = 0) is {edges[worst]:.1e}"
     others = [f", and {axes[index]} for axis {index}" for index in reasons if index != worst]
     try:
         proposal = Basis(*axes)
@@ -61,14 +69,15 @@ def resolution_warning(model: Model, state: State) -> ResolutionWarning | None:
     return ResolutionWarning(
         f"at t = {state.t:g} the cloud {reasons[worst]} axis {worst} ({'xyz'[worst]}), "
         f"{state.basis.axes[worst]}: {measure}, above {LARGEST_TAIL:g}, so results may be wrong. "
-        f"Try {axes[worst]}{''.join(others)}.",
+        f"Try {axes[worst]}{''.join(others)}.{_step_advice(state.basis, dt)}",
         worst,
         proposal,
     )
 
 
-def warn_if_unresolved(model: Model, state: State) -> bool:
-    warning = resolution_warning(model, state)
+def warn_if_unresolved(model: Model, state: State, dt: float = 0.0) -> bool:
+    """`dt` is the fixed step that led to the state, if one did."""
+    warning = resolution_warning(model, state, dt)
     if warning is not None:
         warn_caller(warning)
     return warning is not None

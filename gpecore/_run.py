@@ -210,7 +210,8 @@ class Run:
                 )
             if self.state.tail <= LARGEST_TAIL:
                 self._resolved = self.state
-        self._warned = self._warned or warn_if_unresolved(self.model, self.state)
+        dt = (self.task.dt or 0.0) if self.at.stats.steps else 0.0
+        self._warned = self._warned or warn_if_unresolved(self.model, self.state, dt)
 
     def _checkpoint(self, now: bool = False) -> None:
         keeper = self._options.keeper

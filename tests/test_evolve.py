@@ -155,3 +155,11 @@ def test_an_excursion_between_saved_times_is_noticed():
     with warnings.catch_warnings(record=True, action="always") as caught:
         gp.evolve(gp.Equation(1), start, 2 * np.pi, dt=0.01)
     assert 0 < float(str(caught[0].message).split()[3]) < 2
+
+
+def test_a_step_that_fills_the_top_modes_is_named_as_a_cause():
+    eq, ring = gp.Equation(1, 5.0, 0), gp.Basis(gp.Fourier(64, (0, 2 * np.pi)))
+    start = ring.sample(lambda x: 1 + 0.1 * np.exp(np.cos(x)))
+    with pytest.warns(gp.ResolutionWarning, match="A step above 6.1e-03"):
+        gp.evolve(eq, start, 200.0, dt=0.0072, scheme=strang())
+    assert gp.evolve(eq, start, 200.0, dt=0.005, scheme=strang()).state.tail < 1e-10

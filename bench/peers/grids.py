@@ -33,8 +33,9 @@ def seed_width(beta):
 
 
 def seed(beta, x, y):
-    width = seed_width(beta)
-    return np.exp(-(x**2 + y**2) / (2 * width)) / np.sqrt(np.pi * width)
+    psi = np.exp(-(x**2 + y**2) / (2 * seed_width(beta)))
+    # On the grid, which may cut it off: PyGPE keeps the mass that it starts with.
+    return psi / (np.linalg.norm(psi) * np.diff(np.unique(x)[:2]))
 
 
 def timed(compute, finish):

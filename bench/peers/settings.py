@@ -39,13 +39,13 @@ SETTINGS = {
         "JAX": fourier(108, 12.7, 6, 160),
     },
     ("W2", 1e-6): {
-        "gpecore": hermite(92, 0.9, 4, 34),
+        "gpecore": fourier(120, 12, 4, 34),
         "XMDS2": fourier(120, 12, "RK4", 480),
         "JAX": fourier(120, 12, 4, 34),
         "PyGPE": fourier(120, 12, steps=2400),
     },
     ("W2", 1e-10): {
-        "gpecore": hermite(184, 0.9, 6, 72),
+        "gpecore": fourier(216, 15.7, 6, 72),
         "XMDS2": fourier(216, 15.7, "ARK89"),
         "JAX": fourier(216, 15.7, 6, 80),
     },
@@ -63,13 +63,13 @@ SETTINGS = {
     ("G1", 1e-10): {
         "gpecore": hermite(28, 1),
         "XMDS2": hermite(28, 1, "RK4", schedule=((0.1, 45),)),
-        "JAX": fourier(32, 6, schedule=((0.1, 25), (0.03, 40), (0.01, 100))),
-        "PyGPE": fourier(32, 6, schedule=halving(0.04, 12, 10)),
+        "JAX": fourier(32, 6, schedule=halving(0.05, 15, 3)),
+        "PyGPE": fourier(32, 6, schedule=halving(0.04, 15, 10)),
     },
     ("G2", 1e-10): {
         "gpecore": hermite(52, 0.8),
-        "XMDS2": fourier(54, 8, "RK4", schedule=((0.02, 60), (0.008, 60))),
-        "JAX": fourier(54, 8, schedule=((0.02, 60), (0.005, 100), (0.001, 200))),
-        "PyGPE": fourier(54, 8, schedule=halving(0.02, 12, 9)),
+        "XMDS2": fourier(54, 8, "RK4", schedule=((0.03, 80), (0.01, 60))),
+        "JAX": fourier(54, 8, schedule=((0.06, 30), (0.015, 45), (0.00375, 67))),
+        "PyGPE": fourier(54, 8, schedule=halving(0.02, 26, 8)),
     },
 }
