@@ -4,14 +4,15 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet
 BASE ?= HEAD
+COMPILED_FROM := setup.py src_pyx gpecore/include $(wildcard gpecore/*.pxd)
 
-.PHONY: demo test lint build examples paper bench bench-smoke bench-peers bench-compare sanitize clean
+.PHONY: demo test lint build examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
 
 demo: build
 	awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' README.md | $(BIN)/python -
 
 test: build $(VENV)/test.installed
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2
 
 lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .
@@ -19,12 +20,16 @@ lint: $(VENV)/lint.installed
 	$(BIN)/cython-lint src_pyx/*.pyx src_pyx/*.pxi gpecore/*.pxd
 	$(BIN)/mypy
 
+# The first install compiles too, so only later edits need more.
 build: $(VENV)/ready
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	test -z "$$(find $(COMPILED_FROM) -newer $<)" || $(BIN)/python setup.py --quiet build_ext --inplace
 
 examples: build $(VENV)/test.installed
 	for script in $(filter-out examples/paper.py,$(wildcard examples/*.py)); do \
 		$(BIN)/python $$script || exit; done
+
+pictures: examples paper
+	cd docs/images && for picture in *.png; do cp ../../output/$$picture . || true; done
 
 paper: build $(VENV)/test.installed
 	$(BIN)/python examples/paper.py

@@ -106,7 +106,9 @@ def invariants():
             for name, error, ax in zip(("E_M", "E_H"), errors, error_axes, strict=True):
                 compare(f"  largest {name} at q = {order}", error.max(), digits=2)
                 if mass == 1:
-                    ax.semilogy(run.times, np.where(error, error, np.nan), ".", label=f"q = {order}")
+                    ax.semilogy(
+                        run.times, np.where(error, error, np.nan), ".", label=f"q = {order}"
+                    )
                     ax.set(xlabel="t", ylabel=f"${name}$ at mass 1")
     distance_ax.set(xlabel="t", ylabel=r"$\|\psi - \psi_0\|_\infty$")
     turned_ax.set(xlabel="t", ylabel=r"$\|\psi - \psi_0 e^{-i \mu t}\|_\infty$")

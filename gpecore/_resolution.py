@@ -60,7 +60,9 @@ def resolution_warning(model: Model, state: State, dt: float) -> ResolutionWarni
         reasons[index], axes[index] = _remedy(state, index, edges[index] >= shares[index])
     measure = f"tail = {state.tail:.1e}"
     if edges[worst] >= shares[worst]:
-        measure = f"the share of the norm at its ends (a ring needs gamma = 0) is {edges[worst]:.1e}"
+        measure = (
+            f"the share of the norm at its ends (a ring needs gamma = 0) is {edges[worst]:.1e}"
+        )
     others = [f", and {axes[index]} for axis {index}" for index in reasons if index != worst]
     try:
         proposal = Basis(*axes)

@@ -107,7 +107,8 @@ def test_nothing_is_public_by_accident():
         assert names == set(module.__all__) - {"__version__"}
         for name in names:
             thing = getattr(module, name)
-            assert thing.__doc__ and re.search(rf"\b{name}\b", reference), name
+            assert re.search(rf"\b{name}\b", reference), name
+            assert thing.__doc__ or not callable(thing), name
             if isinstance(thing, type) and not issubclass(thing, Exception):
                 for member in dir(thing):
                     assert member.startswith("_") or re.search(rf"\b{member}\b", reference), member

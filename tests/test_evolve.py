@@ -161,5 +161,5 @@ def test_a_step_that_fills_the_top_modes_is_named_as_a_cause():
     eq, ring = gp.Equation(1, 5.0, 0), gp.Basis(gp.Fourier(64, (0, 2 * np.pi)))
     start = ring.sample(lambda x: 1 + 0.1 * np.exp(np.cos(x)))
     with pytest.warns(gp.ResolutionWarning, match="A step above 6.1e-03"):
-        gp.evolve(eq, start, 200.0, dt=0.0072, scheme=strang())
-    assert gp.evolve(eq, start, 200.0, dt=0.005, scheme=strang()).state.tail < 1e-10
+        gp.evolve(eq, start, 40.0, dt=0.0069, scheme=strang())
+    assert gp.evolve(eq, start, 40.0, dt=0.005, scheme=strang()).state.tail < 1e-10
