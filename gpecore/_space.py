@@ -83,7 +83,8 @@ class Basis:
     @property
     def mesh(self) -> tuple[Reals, ...]:
         """The nodes of each axis, shaped to broadcast in ``ij`` order."""
-        return np.ix_(*self.nodes)
+        ones = (1,) * self.dim
+        return tuple(x.reshape(*ones[:k], -1, *ones[k + 1 :]) for k, x in enumerate(self.nodes))
 
     @cached_property
     def weights(self) -> Reals:
@@ -228,7 +229,7 @@ class State:
 
     @cached_property
     def _spectrum(self) -> _spectral.Spectrum:
-        return _spectral.Spectrum(self._basis.axes, self._basis.forward(self._stack))
+        return _spectral.Spectrum(self._basis.axes, self._stack)
 
     @property
     def tail(self) -> float:

@@ -9,7 +9,9 @@ import numpy as np
 from gpecore._axis import Axis, Bands, shaped
 from gpecore._boxes import Box, Fourier
 from gpecore._transforms import along, band_sums
-from gpecore._types import Array, Reals
+from gpecore._types import Array, Complexes, Reals
+
+SLAB = 2**15  # values
 
 
 def density(psi: Array) -> Reals:
@@ -22,6 +24,18 @@ def density(psi: Array) -> Reals:
 
 def outer_product(vectors: Sequence[Reals]) -> Reals:
     result: Reals = functools.reduce(np.multiply.outer, vectors)
+    return result
+
+
+def coefficients_of(axes: Sequence[Axis], psi: Complexes) -> Complexes:
+    """With one temporary array: all but the first axis are transformed a slab at a time."""
+    result = axes[0]._forward(psi, -len(axes))
+    rows = max(1, SLAB * axes[0].n // psi.size)
+    for start in range(0, axes[0].n if axes[1:] else 0, rows):
+        slab = result[:, start : start + rows]
+        for at, axis in enumerate(axes[1:], 1 - len(axes)):
+            slab = axis._forward(slab, at)
+        result[:, start : start + rows] = slab
     return result
 
 
@@ -71,10 +85,10 @@ def _same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
 class Spectrum:
     """Re Σ c_k* c_(k+j) for j = 0, 1, 2 along each axis, summed over all other indices."""
 
-    def __init__(self, axes: Sequence[Axis], coefficients: Array) -> None:
+    def __init__(self, axes: Sequence[Axis], psi: Complexes) -> None:
         self._axes, self._unit = axes, 1.0
         missing = 3 - len(axes)
-        values = np.ascontiguousarray(coefficients, complex)
+        values = np.ascontiguousarray(coefficients_of(axes, psi))
         values = values.reshape(-1, *[1] * missing, *(axis.n for axis in axes))
         tops = [(0, 0)] * missing + [(a._top_modes.start, a._top_modes.stop) for a in axes]
         sums, top = band_sums(values, tops)

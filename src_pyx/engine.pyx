@@ -16,6 +16,10 @@ from gpecore._kernel_table cimport (
 
 import numpy as np
 
+cdef enum:
+    # Subnormals count as zero: a cloud's far tail would slow Intel processors several times over.
+    TASK_MODE = 0x8040
+
 include "address.pxi"
 include "openmp.pxi"
 include "operators.pxi"

@@ -13,6 +13,19 @@ cdef extern from *:
     """
     const int GPECORE_OPENMP
 
+cdef extern from * nogil:
+    """
+    #ifdef __x86_64__
+    #define float_mode() __builtin_ia32_stmxcsr()
+    #define set_float_mode(mode) __builtin_ia32_ldmxcsr(mode)
+    #else
+    #define float_mode() 0u
+    #define set_float_mode(mode) ((void)(mode))
+    #endif
+    """
+    unsigned float_mode()
+    void set_float_mode(unsigned mode)
+
 ctypedef void (*Task)(void* job, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil
 
 # A forked child inherits OpenMP's record of its parent's threads, and would wait for them for ever.
@@ -23,11 +36,21 @@ cdef inline bint can_thread() noexcept nogil:
     return GPECORE_OPENMP != 0 and getpid() == importing_process
 
 
+cdef inline void run_task(
+    Task task, void* job, Py_ssize_t first, Py_ssize_t last, int worker
+) noexcept nogil:
+    """The module that includes this gives TASK_MODE. No task calls Python, which would see it."""
+    cdef unsigned mode = float_mode()
+    set_float_mode(mode | TASK_MODE)
+    task(job, first, last, worker)
+    set_float_mode(mode)
+
+
 cdef void share_out(Task task, void* job, Py_ssize_t count, int threads) noexcept nogil:
     """Run items 0 .. count - 1 in slices. Items are independent, so who runs which is free."""
     cdef Py_ssize_t piece, pieces = min(count, 16 * threads)
     if threads == 1 or count <= 1 or not can_thread():
-        task(job, 0, count, 0)
+        run_task(task, job, 0, count, 0)
         return
     for piece in prange(pieces, num_threads=threads, schedule="dynamic"):
-        task(job, piece * count // pieces, (piece + 1) * count // pieces, threadid())
+        run_task(task, job, piece * count // pieces, (piece + 1) * count // pieces, threadid())

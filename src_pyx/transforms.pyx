@@ -4,6 +4,9 @@ from libc.math cimport M_PI, exp, fabs, floor, fma, ldexp, pow
 
 import numpy as np
 
+cdef enum:
+    TASK_MODE = 0  # BLAS may start threads from here, and they would keep any other mode
+
 include "address.pxi"
 include "blas.pxi"
 include "openmp.pxi"
