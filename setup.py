@@ -81,7 +81,7 @@ setup(
     cmdclass={"build_ext": BuildWithOpenMP},
     options={"build_ext": {"parallel": os.cpu_count() or 1}},
     ext_modules=cythonize(
-        [extension("engine", []), extension("transforms", [])]
+        [extension(name, []) for name in ("engine", "transforms", "algebra")]
         + [
             extension(f"kernels_{name}", flags + KERNEL_FLAGS)
             for name, flags in INSTRUCTION_SETS.items()

@@ -4,13 +4,16 @@ Methods that act on an array take the axis's position in it, `at`, counted from 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpecore._types import Array, Reals
+
+T = TypeVar("T")
 
 
 class Bands(NamedTuple):
@@ -85,6 +88,12 @@ class Axis(ABC):
     def _cache(self) -> dict[object, Any]:
         """Matrices that other modules derive from this axis, and that should die with it."""
         return {}
+
+    def _kept(self, key: object, make: Callable[[], T]) -> T:
+        if key not in self._cache:
+            self._cache[key] = make()
+        kept: T = self._cache[key]
+        return kept
 
     @abstractmethod
     def _forward(self, values: Array, at: int) -> Array: ...

@@ -17,6 +17,8 @@ def _scalar(value: object) -> object:
 
 
 def integer(name: str, value: object, low: int, high: int = 2**62) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
@@ -27,6 +29,8 @@ def integer(name: str, value: object, low: int, high: int = 2**62) -> int:
 
 
 def real(name: str, value: object) -> float:
+    if type(value) is float and value - value == 0:
+        return value
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from gpecore import _checks, _spectral
 from gpecore._equation import Equation
 from gpecore._hamiltonian import Hamiltonian
@@ -11,7 +13,6 @@ from gpecore._model import Model
 from gpecore._sector import Sector
 from gpecore._space import State
 from gpecore._terms.rotation import turning_rate
-from gpecore._types import Reals
 
 
 def hamiltonian_for(model: Model, t: float) -> Hamiltonian:
@@ -34,9 +35,9 @@ def parts_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
         "interaction": hamiltonian.interaction(density),
     }
     if model.rotation:
-        parts["rotation"] = hamiltonian.inner(psi, hamiltonian.rotation(psi))
+        parts["rotation"] = hamiltonian.algebra.inner(psi, hamiltonian.rotation(psi))
     if model.rabi:
-        parts["rabi"] = hamiltonian.inner(psi, model.rabi._apply(psi))
+        parts["rabi"] = hamiltonian.algebra.inner(psi, model.rabi._apply(psi))
     return parts
 
 
@@ -57,19 +58,18 @@ def energy(eq: Equation, state: State) -> float:
     return sum(energy_parts(eq, state).values())
 
 
-def as_reported(model: Model, values: Reals) -> Any:
+def as_reported(model: Model, values: list[float]) -> Any:
     """One number for each component that keeps its own mass, or else a plain float."""
-    return values if model.eq._mixture and not model.coupled else float(values[0])
+    return np.array(values) if model.eq._mixture and not model.coupled else values[0]
 
 
 def _stationarity(eq: Equation, state: State) -> tuple[Any, float]:
     hamiltonian = hamiltonian_for(Model.of_state(eq, state), state.t)
     mass, psi = state._nonzero_mass("state"), state._stack
-    masses = hamiltonian.overlaps(psi, psi)
-    potentials, rest = hamiltonian.stationarity(psi, hamiltonian.linear(psi), masses)
-    return as_reported(hamiltonian.model, potentials), math.sqrt(
-        hamiltonian.inner(rest, rest) / mass
-    )
+    algebra = hamiltonian.algebra
+    point = hamiltonian.point(psi, hamiltonian.linear(psi), algebra.overlaps(psi, psi))
+    squares = algebra.inner(point.gradient, point.gradient)
+    return as_reported(hamiltonian.model, point.potentials), math.sqrt(squares / mass)
 
 
 def chemical_potential(eq: Equation, state: State) -> Any:

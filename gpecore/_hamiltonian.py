@@ -1,16 +1,30 @@
 """The Hamiltonian at one time, acting on the arrays of a sector."""
 
+import math
+import operator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpecore import _spectral
+from gpecore._algebra import Algebra
 from gpecore._axis import shaped
 from gpecore._hermite import Hermite
 from gpecore._model import Model
 from gpecore._sector import Sector
 from gpecore._transforms import along
 from gpecore._types import Array, Reals
+
+
+class Point(NamedTuple):
+    """A state, and how far it is from rest."""
+
+    psi: Array
+    linear: Array  # the linear part of Hψ
+    potentials: list[float]  # μ of each component, or one if they exchange mass
+    gradient: Array  # Hψ - μψ
 
 
 class Hamiltonian:
@@ -100,34 +114,32 @@ class Hamiltonian:
         per_atom *= density
         return float(self.sector.integrate(per_atom).sum())
 
-    def overlaps(self, left: Array, right: Array) -> Reals:
-        """Re ⟨left|right⟩ for each component, or one sum if they exchange mass."""
-        weighted = left * self.sector.weights
-        if len(left) == 1 or self.model.coupled:
-            return np.array([np.vdot(weighted, right).real])
-        return np.array([np.vdot(a, b).real for a, b in zip(weighted, right, strict=True)])
+    @cached_property
+    def algebra(self) -> Algebra:
+        return Algebra(self.sector.weights, self.model.beta, self.model.coupled, self.sector.real)
 
-    def inner(self, left: Array, right: Array) -> float:
-        return float(np.vdot(left * self.sector.weights, right).real)
+    def per_group(self, numbers: ArrayLike) -> Reals:
+        """Shape one number for each component, or one for all, to multiply an array."""
+        return shaped(np.asarray(numbers), -1 - len(self.sector.shape))
 
-    def per_group(self, numbers: Reals) -> Reals:
-        """Shape what `overlaps` returns to multiply an array."""
-        return shaped(numbers, -1 - len(self.sector.shape))
+    def point(self, psi: Array, linear: Array, masses: list[float]) -> Point:
+        """An empty component has μ = 0."""
+        rest = linear
+        for strength, power in self.nonlinearities:
+            rest = rest + strength * _spectral.density(psi) ** (power / 2) * psi
+        return Point(psi, linear, *self.algebra.stationarity(psi, rest, masses))
 
-    def stationarity(self, psi: Array, linear: Array, masses: Reals) -> tuple[Reals, Array]:
-        """The chemical potentials and Hψ - μψ. An empty component has μ = 0."""
-        applied = self.mean_field(_spectral.density(psi)) * psi
-        applied += linear
-        potentials = self.overlaps(psi, applied) / np.where(masses, masses, 1)
-        applied -= self.per_group(potentials) * psi
-        return potentials, applied
+    def energy(self, point: Point, masses: list[float]) -> float:
+        linear = self.algebra.inner(point.psi, point.linear)
+        if self.nonlinearities:
+            return linear + self.interaction(_spectral.density(point.psi))
+        # μ N counts the linear part once, and the cubic term's energy twice.
+        return (linear + sum(map(operator.mul, point.potentials, masses))) / 2
 
-    def energy(self, psi: Array, linear: Array) -> float:
-        return self.inner(psi, linear) + self.interaction(_spectral.density(psi))
-
-    def normalized(self, psi: Array, masses: Reals) -> Array:
-        have = self.overlaps(psi, psi)
-        return psi * self.per_group(np.sqrt(masses / np.where(have, have, 1)))
+    def normalized(self, psi: Array, masses: list[float]) -> Array:
+        pairs = zip(masses, self.algebra.overlaps(psi, psi), strict=True)
+        scales = [math.sqrt(mass / (have or 1)) for mass, have in pairs]
+        return self.algebra.combined(scales, psi, 0, psi)
 
     @cached_property
     def rounding(self) -> float:

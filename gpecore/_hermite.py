@@ -145,8 +145,12 @@ class Hermite(Axis):
         """Whether the modes are the eigenstates of this trap."""
         return self.center == 0 and abs(gamma * self.scale**2 - 1) < 1e-15
 
+    @cached_property
+    def _parities(self) -> Array:
+        return 1 - 2 * (np.arange(self.n) & 1)
+
     def _real_modes(self, folded: bool) -> RealModes:
-        return RealModes(self._rule[1], (-1) ** np.arange(self.n), self._kinetic)
+        return RealModes(self._rule[1], self._parities, self._kinetic)
 
     def _momentum_pairs(self) -> MomentumPairs:
         # d/dx takes odd modes to even ones, and its singular vectors are the pairs.

@@ -1,6 +1,5 @@
 """One axis as the solvers see it: the nodes that a parity leaves free, and its eigenmodes."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +28,11 @@ def _added(one: Reals | None, other: Reals | None) -> Reals | None:
 def _operator(axis: Axis, gamma: float, parity: int, folded: bool) -> tuple[Bands, Reals]:
     """Kinetic energy, and a Hermite axis's trap, on the modes of a parity (0 for all)."""
     values, parities, bands = axis._real_modes(folded)
-    if isinstance(axis, Hermite) and gamma:
+    if isinstance(axis, Hermite) and axis._matches(gamma):
+        bands = Bands(gamma * np.arange(0.5, axis.n))
+    elif isinstance(axis, Hermite) and gamma:
         trap = axis._trap(gamma)
         bands = Bands(bands.diagonal + trap.diagonal, trap.first, _added(bands.second, trap.second))
-        if axis._matches(gamma):
-            bands = Bands(gamma * (np.arange(axis.n) + 0.5))
     if not parity:
         return bands, values
     chosen = parities == parity
@@ -79,6 +78,19 @@ def eigenmodes(
     return modes
 
 
+class Half:
+    """The nodes of an axis that a parity leaves free, and how the others follow from them."""
+
+    def __init__(self, axis: Axis, parity: int) -> None:
+        beyond = axis._mirror - np.arange(axis.n)
+        (free,) = (beyond >= (parity < 0)).nonzero()
+        self.kept = slice(int(free[0]), int(free[-1]) + 1)
+        self.weights = (axis.weights * (1.0 + (beyond != 0)))[self.kept]
+        self.source, self.sign = np.zeros(axis.n, int), np.zeros(axis.n)
+        for nodes, factor in ((axis._mirror[self.kept], parity), (self.kept, 1)):
+            self.source[nodes], self.sign[nodes] = free - free[0], factor
+
+
 class Line:
     """The free nodes of an axis: all for parity 0, about half for an even (1) or odd (-1) state."""
 
@@ -86,39 +98,33 @@ class Line:
         self.axis, self.parity, self.at, self.long = axis, parity, at, long
         self.kept, self.weights = slice(0, axis.n), axis.weights
         if parity:
-            beyond = axis._mirror - np.arange(axis.n)
-            free = np.flatnonzero(beyond >= (parity < 0))
-            self.kept = slice(free[0], free[-1] + 1)
-            self.weights = (axis.weights * np.where(beyond, 2, 1))[self.kept]
+            self._half = axis._kept(("half", parity), lambda: Half(axis, parity))
+            self.kept, self.weights = self._half.kept, self._half.weights
         self.n = len(self.weights)
 
     def restrict(self, values: Array) -> Array:
         return cut(values, self.kept, self.at) if self.parity else values
 
-    @cached_property
-    def _expansion(self) -> tuple[Array, Array]:
-        source, sign = np.zeros(self.axis.n, int), np.zeros(self.axis.n)
-        for nodes, factor in ((self.axis._mirror[self.kept], self.parity), (self.kept, 1)):
-            source[nodes], sign[nodes] = np.arange(self.n), factor
-        return source, shaped(sign, self.at)
-
     def expand(self, values: Array) -> Array:
         if not self.parity:
             return values
-        source, sign = self._expansion
-        whole = values.take(source, axis=self.at)
-        return whole if self.parity > 0 else whole * sign
+        whole = values.take(self._half.source, axis=self.at)
+        return whole if self.parity > 0 else whole * shaped(self._half.sign, self.at)
 
     def transforms(self, gamma: float) -> tuple[Reals, Reals, Reals]:
         """The energies of the eigenmodes, and the matrices to and from them."""
-        energies, values = eigenmodes(self.axis, gamma, self.parity)
-        values = values[:, self.kept]
-        return energies, values * self.weights, np.ascontiguousarray(values.T)
+
+        def make() -> tuple[Reals, Reals, Reals]:
+            energies, values = eigenmodes(self.axis, gamma, self.parity)
+            values = values[:, self.kept]
+            return energies, values * self.weights, np.ascontiguousarray(values.T)
+
+        return self.axis._kept(("transforms", gamma, self.parity), make)
 
     def hamiltonian(self, gamma: float) -> Reals:
         """Kinetic energy, and a Hermite axis's trap, as a matrix on the free nodes."""
-        key = ("hamiltonian", gamma, self.parity)
-        if key not in self.axis._cache:
+
+        def make() -> Reals:
             bands, values = _operator(self.axis, gamma, self.parity, False)
             values = values[:, self.kept]
             applied = bands.diagonal[:, None] * values
@@ -126,6 +132,6 @@ class Line:
                 if distance and band is not None:
                     applied[:-distance] += band[:, None] * values[distance:]
                     applied[distance:] += band[:, None] * values[:-distance]
-            self.axis._cache[key] = along(values.T, applied * self.weights, -2)
-        matrix: Reals = self.axis._cache[key]
-        return matrix
+            return along(values.T, applied * self.weights, -2)
+
+        return self.axis._kept(("hamiltonian", gamma, self.parity), make)

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import gpecore as gp
 from gpecore import _boxes, _engine, _linear_flow, _plan, _sweeps
+from gpecore._algebra import Algebra
 from gpecore.schemes import affine, blanes_moan, extrapolated, lie, strang
 from tests.common import distance, gaussian, lopsided, noise, start_for, stepped, unresolved
 from tests.twins import Paper
@@ -182,3 +183,24 @@ def test_kernels_that_cannot_run_are_refused(monkeypatch):
     monkeypatch.setenv("GPECORE_KERNELS", "abacus")
     with pytest.raises(ValueError, match="GPECORE_KERNELS"):
         gp.evolve(gp.Equation(1), gp.Basis.hermite(20).sample(lopsided), 1.0)
+
+
+@given(st.integers(1, 3), st.integers(1, 600), st.booleans(), st.booleans())
+def test_the_algebra_of_minimisation(components, nodes, coupled, real):
+    x, y = (
+        noise((components, nodes), k).real if real else noise((components, nodes), k)
+        for k in (1, 2)
+    )
+    weights, beta = abs(noise(nodes)), noise((components, components)).real
+    algebra = Algebra(weights, beta, coupled, real)
+
+    def overlaps(left, right):
+        each = (left.conj() * right).real @ weights
+        return each.sum(keepdims=True) if coupled else each
+
+    masses, applied = overlaps(x, x), y + beta @ abs(x) ** 2 * x
+    potentials, gradient = algebra.stationarity(x, y, masses.tolist())
+    assert_allclose(algebra.overlaps(x, y), overlaps(x, y), 0, 1e-12)
+    assert_allclose(potentials, overlaps(x, applied) / masses, 0, 1e-12)
+    assert_allclose(gradient, applied - np.c_[potentials] * x, 0, 1e-12)
+    assert_allclose(algebra.combined(potentials, x, 2, y), np.c_[potentials] * x + 2 * y, 0, 1e-12)

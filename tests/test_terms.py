@@ -86,7 +86,10 @@ def test_h_psi_is_the_derivative_of_the_energy(name, basis):
         gp.energy(eq, gp.State(basis, psi + 1e-3 * k * change, 0.7)) for k in (-2, -1, 1, 2)
     ]
     h, stack = hamiltonian_for(model, 0.7), psi.reshape(-1, *basis.shape)
-    applied = h.linear(stack) + h.mean_field(abs(stack) ** 2) * stack
+    masses = h.algebra.overlaps(stack, stack)
+    point = h.point(stack, h.linear(stack), masses)
+    applied = point.gradient + h.per_group(point.potentials) * stack
+    assert h.energy(point, masses) == pytest.approx(gp.energy(eq, gp.State(basis, psi, 0.7)), 1e-12)
     slope = 2 * np.sum(basis.weights * change.conj() * applied).real
     assert np.dot(energies, [1, -8, 8, -1]) / 12e-3 == pytest.approx(slope, rel=1e-8)
 

@@ -70,6 +70,6 @@ SETTINGS = {
         "gpecore": hermite(52, 0.8),
         "XMDS2": fourier(54, 8, "RK4", schedule=((0.03, 80), (0.01, 60))),
         "JAX": fourier(54, 8, schedule=((0.06, 30), (0.015, 45), (0.00375, 67))),
-        "PyGPE": fourier(54, 8, schedule=halving(0.02, 26, 8)),
+        "PyGPE": fourier(54, 8, schedule=halving(0.02, 25, 9)),
     },
 }

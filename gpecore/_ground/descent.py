@@ -4,11 +4,11 @@ After X. Antoine, A. Levitt and Q. Tang, J. Comput. Phys. 343 (2017).
 """
 
 import math
+import operator
 from collections.abc import Callable
-from typing import NamedTuple
 
 from gpecore._ground.preconditioner import Preconditioner
-from gpecore._hamiltonian import Hamiltonian
+from gpecore._hamiltonian import Hamiltonian, Point
 from gpecore._types import Array, Reals
 
 LARGEST_TURN = 0.4  # of one step, in radians: a longer one could jump the barrier to collapse
@@ -17,20 +17,13 @@ READAPT = 0.1  # the preconditioner follows the state each time it has moved thi
 FLAT = 0.1  # a line search ends when the slope has fallen to this share
 
 
-class Point(NamedTuple):
-    psi: Array
-    linear: Array  # the linear part of Hψ
-    potentials: Reals
-    gradient: Array  # Hψ - μψ
-
-
 class Descent:
     def __init__(
         self, hamiltonian: Hamiltonian, masses: Reals, psi: Array, keep: Callable[[Array], Array]
     ) -> None:
-        self.hamiltonian, self.masses, self._keep = hamiltonian, masses, keep
-        self._mass = float(masses.sum())
-        self._inverse_masses = 1 / masses
+        self.hamiltonian, self.masses, self._keep = hamiltonian, masses.tolist(), keep
+        self._mass = sum(self.masses)
+        self._inner, self._combined = hamiltonian.algebra.inner, hamiltonian.algebra.combined
         self._precondition = Preconditioner(hamiltonian)
         self.history: dict[str, list[float]] = {"energy": [], "step_distance": [], "residual": []}
         self._length = 1.0
@@ -42,44 +35,45 @@ class Descent:
 
     @property
     def energy(self) -> float:
-        return self.hamiltonian.energy(self.point.psi, self.point.linear)
+        return self.hamiltonian.energy(self.point, self.masses)
 
     def move_to(self, psi: Array) -> None:
         h = self.hamiltonian
         psi = h.normalized(self._keep(psi), self.masses)
-        self._arrive(self._point(psi, h.linear(psi)))
-
-    def _point(self, psi: Array, linear: Array) -> Point:
-        return Point(psi, linear, *self.hamiltonian.stationarity(psi, linear, self.masses))
+        self._arrive(h.point(psi, h.linear(psi), self.masses))
 
     def _arrive(self, point: Point) -> None:
         self.point = point
         self.residual = self._size(point.gradient)
 
     def _size(self, values: Array) -> float:
-        return math.sqrt(self.hamiltonian.inner(values, values) / self._mass)
+        return math.sqrt(self._inner(values, values) / self._mass)
 
-    def _tangent(self, values: Array) -> Array:
-        h, psi = self.hamiltonian, self.point.psi
-        return values - h.per_group(h.overlaps(psi, values) * self._inverse_masses) * psi
+    def _per_mass(self, left: Array, right: Array) -> list[float]:
+        overlaps = self.hamiltonian.algebra.overlaps(left, right)
+        return [overlap / mass for overlap, mass in zip(overlaps, self.masses, strict=True)]
+
+    def without(self, psi: Array, values: Array) -> Array:
+        """The values less their part along `psi`, which has the given masses."""
+        return self._combined(1, values, [-share for share in self._per_mass(psi, values)], psi)
 
     def run(self, tol: float, budget: int, frozen: Callable[[Array], Array] | None = None) -> bool:
         """Iterate until the residual is within tol, or at most until `budget` iterations in all.
 
         `frozen(psi)` is a direction to leave alone, in the steps and in the residual.
         """
-        h = self.hamiltonian
+        h, inner, combined = self.hamiltonian, self._inner, self._combined
         direction = earlier = None
         product, moved, fresh = 1.0, math.inf, True
         best, best_at = math.inf, self.iterations
         while True:
-            gradient, residual = self.point.gradient, self.residual
+            psi, gradient, residual = self.point.psi, self.point.gradient, self.residual
             if frozen:
-                still = frozen(self.point.psi)
-                gradient = gradient - h.inner(still, gradient) * still
+                still = frozen(psi)
+                gradient = combined(1, gradient, -inner(still, gradient), still)
                 residual = self._size(gradient)
             if residual <= tol and not fresh:
-                self.move_to(self.point.psi)
+                self.move_to(psi)
                 fresh = True
                 continue
             if residual < 0.9 * best:
@@ -88,17 +82,17 @@ class Descent:
             if not residual > tol or stalled or self.iterations >= budget:
                 return residual <= tol
             if moved > READAPT:
-                self._precondition.adapt(self.point.psi, self.point.potentials)
+                self._precondition.adapt(psi, self.point.potentials)
                 moved = 0.0
             downhill = self._keep(self._precondition(gradient))
-            last_product, product = product, h.inner(gradient, downhill)
+            last_product, product = product, inner(gradient, downhill)
             if direction is not None and earlier is not None:
-                momentum = max(0.0, (product - h.inner(earlier, downhill)) / last_product)
-                direction = self._tangent(momentum * direction - downhill)
-            if direction is None or h.inner(gradient, direction) > -0.1 * product:
-                direction = self._tangent(-downhill)
+                momentum = max(0.0, (product - inner(earlier, downhill)) / last_product)
+                direction = self.without(psi, combined(momentum, direction, -1, downhill))
+            if direction is None or inner(gradient, direction) > -0.1 * product:
+                direction = self.without(psi, -downhill)
             if frozen:
-                direction -= h.inner(still, direction) * still
+                direction = combined(1, direction, -inner(still, direction), still)
             earlier, distance = gradient, self._step_along(direction)
             moved += distance / math.sqrt(self._mass)
             fresh = self.iterations % REFRESH == REFRESH - 1
@@ -113,21 +107,23 @@ class Descent:
         """Go to where the slope vanishes: near the minimum, energy differences are all rounding."""
         h, start = self.hamiltonian, self.point
         applied = h.linear(direction)
-        squares = h.overlaps(direction, direction) * self._inverse_masses
-        initial = h.inner(start.gradient, direction)
-        if not (initial < 0 < squares.max()):
+        squares = self._per_mass(direction, direction)
+        initial = self._inner(start.gradient, direction)
+        if not (initial < 0 < max(squares)):
             return 0.0
-        longest = LARGEST_TURN / math.sqrt(squares.max())
+        longest = LARGEST_TURN / math.sqrt(max(squares))
         low, low_slope, high, high_slope = 0.0, initial, math.inf, 0.0
         length = min(self._length, longest)
         for trial in range(12):
-            shrink = h.per_group((1 + length**2 * squares) ** -0.5)
-            point = self._point(
-                (start.psi + length * direction) * shrink,
-                (start.linear + length * applied) * shrink,
+            shrink = [1 / math.sqrt(1 + length * length * square) for square in squares]
+            stride = [length * factor for factor in shrink]
+            point = h.point(
+                self._combined(shrink, start.psi, stride, direction),
+                self._combined(shrink, start.linear, stride, applied),
+                self.masses,
             )
             self._length = length
-            slope = h.inner(point.gradient, direction * shrink)
+            slope = sum(map(operator.mul, shrink, h.algebra.overlaps(point.gradient, direction)))
             if abs(slope) <= -FLAT * initial * (1 if trial else 0.1) or (
                 slope < 0 and length == longest
             ):

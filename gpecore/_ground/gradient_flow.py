@@ -82,26 +82,25 @@ def gradient_flow(
         Program(plan, recipe).select(duration / max(steps, 1))
         obstacle, earlier, failed = problem.obstacle_ahead(model, masses), psi, False
         for step in range(steps + 1):
-            linear = h.linear(psi)
-            potentials, gradient = h.stationarity(psi, linear, masses)
-            energy = h.energy(psi, linear)
-            residual = math.sqrt(h.inner(gradient, gradient) / masses.sum())
+            point = h.point(psi, h.linear(psi), masses.tolist())
+            energy, potentials = h.energy(point, masses.tolist()), point.potentials
+            residual = math.sqrt(h.algebra.inner(point.gradient, point.gradient) / masses.sum())
             if step:
                 change = psi - earlier
                 history["energy"].append(energy)
-                history["step_distance"].append(math.sqrt(h.inner(change, change)))
+                history["step_distance"].append(math.sqrt(h.algebra.inner(change, change)))
                 bar.update(duration / steps)
             if step == steps or residual <= wanted or obstacle:
                 break
             if shift:
-                plan.offsets[:] = plan.linear.floor - potentials
+                plan.offsets[:] = [plan.linear.floor - mu for mu in potentials]
             plan.engine.load(psi)
             before, plan.engine.step = plan.engine.mass, 0
             # A state that shrinks this much is lost in the rounding error of its own change.
             failed = bool(plan.engine.run(0.0, 1, 0.0)) or plan.engine.mass < 1e-12 * before
             if failed:
                 break
-            earlier, psi = psi, h.normalized(keep(plan.values()), masses)
+            earlier, psi = psi, h.normalized(keep(plan.values()), masses.tolist())
         result = problem.result_of(h, psi, (energy, potentials, residual), history, seed.t)
         if failed and collapse_exponent(model, 0.0) >= 1:
             obstacle = "the cloud collapses within a step: weaken the attraction, or shorten dt"

@@ -127,7 +127,7 @@ class _Search:
             result = self.result(descent)
             size = max(
                 abs(result.energy),
-                abs(float(descent.point.potentials @ self.masses)),
+                abs(float(self.masses @ descent.point.potentials)),
                 1e-3 * self._unit * mass,
             )
             allowed = max(self.tol, 1e-14) * size

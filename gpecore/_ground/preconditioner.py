@@ -57,7 +57,7 @@ class Preconditioner:
         self._hamiltonian = hamiltonian
         self._operators: dict[bool, _Separable] = {}
 
-    def adapt(self, psi: Array, potentials: Reals) -> None:
+    def adapt(self, psi: Array, potentials: list[float]) -> None:
         h, density = self._hamiltonian, _spectral.density(psi)
         field = h.mean_field(density)
         mass = float(h.sector.integrate(density).sum())

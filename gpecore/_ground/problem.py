@@ -79,7 +79,7 @@ def reduced(model: Model, psi: Array, threads: int | None) -> Start:
 def result_of(
     hamiltonian: Hamiltonian,
     psi: Array,
-    numbers: tuple[float, Reals, float],
+    numbers: tuple[float, list[float], float],
     history: Mapping[str, Sequence[float]],
     t: float,
 ) -> GroundState:
@@ -146,8 +146,10 @@ def obstacle_ahead(model: Model, masses: Reals) -> str | None:
                 f"the cloud collapses, as beta * mass = {strength:g} is below -{TOWNES:.6f}: "
                 "weaken the attraction, or lower the mass"
             )
-    attracts = strongest_attraction(model.beta) < 0 or any(np.min(f.at(0)) < 0 for f in nonlinear)
     for index in _open_axes(model):
+        attracts = strongest_attraction(model.beta) < 0 or any(
+            np.min(field.at(0)) < 0 for field in nonlinear
+        )
         rim, lowest = _rim(model, index)
         flat = (rim <= lowest + 1e-12 * np.abs(lowest)).any()
         if flat and (model.turns(index) or not attracts) and not model.coupled:
@@ -157,8 +159,8 @@ def obstacle_ahead(model: Model, masses: Reals) -> str | None:
 
 def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> str | None:
     """Why a result is held up by the basis alone."""
-    state, exponent = result.state, collapse_exponent(model, 0.0)
-    if exponent >= 1 and state.tail > LARGEST_TAIL:
+    state = result.state
+    if state.tail > LARGEST_TAIL and (exponent := collapse_exponent(model, 0.0)) >= 1:
         parts = parts_of(hamiltonian_for(model, 0.0), state)
         # By the virial theorem this is positive at any stationary state in a trap.
         if parts["kinetic"] + exponent * parts["interaction"] < 0:

@@ -25,10 +25,11 @@ def thomas_fermi_level(potential: Reals, weights: Reals, load: float) -> float:
 def cubic_load(hamiltonian: Hamiltonian, masses: Reals) -> float:
     """β times the mass, for components that overlap wholly."""
     beta = hamiltonian.model.beta
-    shares = np.broadcast_to(masses / masses.sum() * len(masses) / len(beta), len(beta))
+    mass = sum(masses.tolist())
+    shares = masses / mass if len(masses) == len(beta) else np.full(len(beta), 1 / len(beta))
     strength = float(shares @ beta @ shares)
     strength += sum(float(np.mean(g)) for g, power in hamiltonian.nonlinearities if power == 2)
-    return strength * float(masses.sum())
+    return strength * mass
 
 
 def _envelope(model: Model, masses: Reals) -> Reals:
@@ -59,8 +60,8 @@ def _envelope(model: Model, masses: Reals) -> Reals:
             logarithm = np.array(logarithms) + 0.5 * logarithm  # a shallow well does not bound it
         else:
             logarithm = np.array(logarithms)
-    envelope: Reals = np.exp(np.maximum(logarithm - logarithm.max(), -200)) * walls
-    envelope = np.broadcast_to(envelope, (model.components, *basis.shape))
+    envelope = np.empty((model.components, *basis.shape))
+    envelope[...] = np.exp(np.maximum(logarithm - logarithm.max(), -200)) * walls
     if model.rabi and model.coupled:
         lower_state = np.linalg.eigh(model.rabi._matrix)[1][:, 0]
         return envelope * hamiltonian.per_group(lower_state)

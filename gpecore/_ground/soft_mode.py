@@ -32,8 +32,8 @@ def _turned(descent: Descent, angle: float) -> Array:
 
 
 def converge(descent: Descent, tol: float, budget: int) -> bool:
-    h = descent.hamiltonian
-    model, mass = h.model, float(descent.masses.sum())
+    model, inner = descent.hamiltonian.model, descent.hamiltonian.algebra.inner
+    mass = sum(descent.masses)
     if not model.rotation or model.eq.gamma[0] != model.eq.gamma[1] or tol >= PLAIN_UNTIL:
         return descent.run(tol, budget)
 
@@ -41,12 +41,12 @@ def converge(descent: Descent, tol: float, budget: int) -> bool:
         """The unit direction of a turn, less the changes of phase and mass in it, and its size."""
         rate = turning_rate(model.basis, psi)
         for trivial in (psi, 1j * psi):
-            rate -= h.per_group(h.overlaps(trivial, rate) / descent.masses) * trivial
-        size = math.sqrt(h.inner(rate, rate))
+            rate = descent.without(trivial, rate)
+        size = math.sqrt(inner(rate, rate))
         return rate / (size or 1), size / math.sqrt(mass)
 
     def torque() -> float:
-        return h.inner(turning(descent.point.psi)[0], descent.point.gradient) / math.sqrt(mass)
+        return inner(turning(descent.point.psi)[0], descent.point.gradient) / math.sqrt(mass)
 
     descent.run(PLAIN_UNTIL, budget)
     if (
