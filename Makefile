@@ -12,7 +12,7 @@ demo: build
 	awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' README.md | $(BIN)/python -
 
 test: build $(VENV)/test.installed
-	$(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2
 
 lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .

@@ -29,24 +29,26 @@ state = gp.Basis.hermite(({n},) * 3).sample(cloud, mass=1)
 
 def run(comm):
     how = dict(dt=0.01, scheme=gp.schemes.affine(8), threads=1, comm=comm)
-    return gp.evolve(gp.Equation(3, 2.0), state, 0.1, **how).stats.seconds
+    return gp.evolve(gp.Equation(3, 2.0), state, 0.3, **how).stats.seconds
 
 for _ in range({rounds}):
     alone = run(None) if comm.rank == 0 else 0
     met = comm.Ibarrier()
     while not met.Test():  # a blocking wait would spin, and slow the rank that works
         time.sleep(0.002)
-    rounds.append([alone, run(comm)])
+    shared = run(comm)
+    rounds.append([alone, shared, comm.allreduce(run(None), MPI.MAX)])
 if comm.rank == 0:
     print(rounds)
 """
 
 
 def test_two_ranks(meter):
-    script, output = RANKS.format(n=64 if meter.timed else 20, rounds=9 if meter.timed else 1), []
+    script, output = RANKS.format(n=64 if meter.timed else 20, rounds=7 if meter.timed else 1), []
     meter.once(lambda: output.append(run_python(script, launcher=mpiexec(2), timeout=600).stdout))
-    alone, shared = np.array(json.loads(output[0])).T
+    alone, shared, both = np.array(json.loads(output[0])).T
     meter.figure("two ranks, affine(8) at 64x64x64", ratio(alone, shared), at_least=1.7)
+    meter.figure("  two independent runs, meanwhile", 2 * ratio(alone, both))
 
 
 INTERRUPTED = """

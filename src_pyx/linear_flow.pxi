@@ -187,9 +187,11 @@ cdef void sweep(
     """Tiles are numbered by component, then group, then line."""
     cdef Sweep s = shared[0]  # a copy stays in registers across the stores
     cdef Py_ssize_t _tile, start, lines, following
-    cdef Py_ssize_t tiles = (s.lines + s.tile_lines - 1) // s.tile_lines
-    cdef Py_ssize_t line = first_tile % tiles * s.tile_lines, group = first_tile // tiles % s.groups
-    cdef Py_ssize_t component = first_tile // (tiles * s.groups) * f.parts * f.plane
+    cdef Py_ssize_t tiles, line = 0, group = 0, component = 0
+    if first_tile:  # these divisions would show in a small sweep
+        tiles = (s.lines + s.tile_lines - 1) // s.tile_lines
+        line, group = first_tile % tiles * s.tile_lines, first_tile // tiles % s.groups
+        component = first_tile // (tiles * s.groups) * f.parts * f.plane
     cdef Py_ssize_t second = f.plane if f.parts == 2 else 3 * LANES
     cdef const double* entries
     cdef Ahead ahead

@@ -97,13 +97,18 @@ cdef void copy_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) 
     cdef CopyJob* job = <CopyJob*>data
     cdef const Workspace* space = job.space
     cdef Field f = job.field
-    cdef Py_ssize_t row, at, count = space.shape[2]
+    cdef Py_ssize_t row, at, count = space.shape[2], slab = first // space.shape[1]
+    cdef Py_ssize_t component = slab // space.shape[0], within = first % space.shape[1]
     cdef double* values
+    slab %= space.shape[0]
     for row in range(first, last):
-        at = (row // (space.shape[0] * space.shape[1]) * f.parts * f.plane
-              + row // space.shape[1] % space.shape[0] * space.strides[0]
-              + row % space.shape[1] * space.strides[1])
+        at = component * f.parts * f.plane + slab * space.strides[0] + within * space.strides[1]
         values = job.values + row * count * f.parts
+        within += 1  # counted, because a division takes as long as copying a short row
+        if within == space.shape[1]:
+            within, slab = 0, slab + 1
+            if slab == space.shape[0]:
+                slab, component = 0, component + 1
         if f.parts == 2:
             copy_row(job.what, 2, count, f.plane, values, <double*>f.base + at, f.delta + at)
         else:
