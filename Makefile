@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip install --quiet
+export PATH := $(BIN):$(PATH)
 BASE ?= HEAD
 COMPILED_FROM := setup.py src_pyx gpecore/include $(wildcard gpecore/*.pxd)
 
