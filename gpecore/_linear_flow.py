@@ -72,19 +72,15 @@ class LinearFlow:
     ) -> None:
         self._model, self._sector, self._layout = model, sector, layout
         self._expm1: Callable[[Complexes], None] = kernels.expm1_in_place
-        self._threads, self._lengths, self._imaginary, self._floored = (
-            threads,
-            lengths,
-            imaginary,
-            floored,
-        )
+        self._threads, self._lengths = threads, lengths
+        self._imaginary, self._floored = imaginary, floored
         self.left_over = model.fields  # for the pointwise flow
         self._rabi_floor = self.floor = -model.rabi._level if model.rabi and floored else 0.0
         self._rates = np.empty(0, complex)
         self._parts: list[_Part] = []
         self._unnormalised: list[tuple[slice, int]] = []  # entries that must hold a 1 / n
         self._known: dict[object, tuple[Reals, Matrices]] = {}
-        self._entries: dict[int, slice] = {}
+        self._entries: dict[Matrices, slice] = {}
         lines = sector.lines
         sweeps = [self._along(k, line) for k, line in enumerate(lines) if not model.turns(k)]
         self._shears = [Shear(lines[k], lines[1 - k], layout) for k in (0, 1) if model.rotation]
@@ -121,11 +117,12 @@ class LinearFlow:
     ) -> None:
         floor = float(energies.min()) if self._floored else 0.0
         self.floor += floor
-        entries = self._entries.get(id(matrices)) if matrices else None
+        entries = self._entries.get(matrices) if matrices else None
         if entries is None:
             entries = slice(len(self._rates), len(self._rates) + len(energies))
-            self._entries[id(matrices)] = entries
             self._rates = np.concatenate([self._rates, floor - energies])
+        if matrices:
+            self._entries[matrices] = entries
         self._parts.append(_Part(entries, matrices if whole else None))
 
     def _along(self, index: int, line: Line) -> Sweep:

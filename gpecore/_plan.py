@@ -115,6 +115,7 @@ class Plan:
             estimates=memory[size + FLAGS :],
             spare=memory[-size:],
             deltas=aligned_zeros(deltas, size),
+            # Not sector.weights, whose cached copy would cost half a state of memory.
             weights=layout.padded(outer_product([line.weights for line in sector.lines])),
             sums=np.zeros((-(-layout.used // _engine.block), 1 + _engine.most_estimates)),
             scratch=aligned_zeros(

@@ -83,8 +83,7 @@ class Basis:
     @property
     def mesh(self) -> tuple[Reals, ...]:
         """The nodes of each axis, shaped to broadcast in ``ij`` order."""
-        ones = (1,) * self.dim
-        return tuple(x.reshape(*ones[:k], -1, *ones[k + 1 :]) for k, x in enumerate(self.nodes))
+        return np.ix_(*self.nodes)
 
     @cached_property
     def weights(self) -> Reals:
@@ -109,10 +108,7 @@ class Basis:
 
     def forward(self, values: ArrayLike) -> Array:
         """The coefficients, in orthonormal modes, of values on the nodes."""
-        array = self._ending_in_shape("values", values)
-        for at, axis in enumerate(self._axes, -self.dim):
-            array = axis._forward(array, at)
-        return array
+        return _spectral.coefficients_of(self._axes, self._ending_in_shape("values", values))
 
     def backward(self, coefficients: ArrayLike) -> Array:
         """The values on the nodes that have these coefficients."""
@@ -229,7 +225,7 @@ class State:
 
     @cached_property
     def _spectrum(self) -> _spectral.Spectrum:
-        return _spectral.Spectrum(self._basis.axes, self._stack)
+        return _spectral.Spectrum(self._basis.axes, self._basis.forward(self._stack))
 
     @property
     def tail(self) -> float:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpecore._axis import Axis, Bands, shaped
+from gpecore._axis import Axis, Bands, cut, shaped
 from gpecore._boxes import Box, Fourier
 from gpecore._transforms import along, band_sums
-from gpecore._types import Array, Complexes, Reals
+from gpecore._types import Array, Reals
 
 SLAB = 2**15  # values
 
@@ -27,15 +27,20 @@ def outer_product(vectors: Sequence[Reals]) -> Reals:
     return result
 
 
-def coefficients_of(axes: Sequence[Axis], psi: Complexes) -> Complexes:
+def coefficients_of(axes: Sequence[Axis], values: Array) -> Array:
     """With one temporary array: all but the first axis are transformed a slab at a time."""
-    result = axes[0]._forward(psi, -len(axes))
-    rows = max(1, SLAB * axes[0].n // psi.size)
-    for start in range(0, axes[0].n if axes[1:] else 0, rows):
-        slab = result[:, start : start + rows]
-        for at, axis in enumerate(axes[1:], 1 - len(axes)):
+    first, n = -len(axes), axes[0].n
+    result = axes[0]._forward(values, first)
+    if len(axes) == 1:
+        return result
+    if any(isinstance(axis, Fourier) for axis in axes):
+        result = result.astype(complex, copy=False)
+    rows = max(1, SLAB * n // max(1, values.size))
+    for start in range(0, n, rows):
+        slab = target = cut(result, slice(start, start + rows), first)
+        for at, axis in enumerate(axes[1:], first + 1):
             slab = axis._forward(slab, at)
-        result[:, start : start + rows] = slab
+        target[...] = slab
     return result
 
 
@@ -85,10 +90,10 @@ def _same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
 class Spectrum:
     """Re Σ c_k* c_(k+j) for j = 0, 1, 2 along each axis, summed over all other indices."""
 
-    def __init__(self, axes: Sequence[Axis], psi: Complexes) -> None:
+    def __init__(self, axes: Sequence[Axis], coefficients: Array) -> None:
         self._axes, self._unit = axes, 1.0
         missing = 3 - len(axes)
-        values = np.ascontiguousarray(coefficients_of(axes, psi))
+        values = np.ascontiguousarray(coefficients, complex)
         values = values.reshape(-1, *[1] * missing, *(axis.n for axis in axes))
         tops = [(0, 0)] * missing + [(a._top_modes.start, a._top_modes.stop) for a in axes]
         sums, top = band_sums(values, tops)

@@ -117,6 +117,7 @@ class Stepper:
             and psi.flags.carray
         ):
             self._check_array(psi)
+        # The usual cases are spelt out: two calls would add a sixth to the overhead.
         if type(steps) is not int or not 0 <= steps < 2**62:
             steps = _checks.integer("steps", steps, 0)
         if type(t) is not float or t - t:

@@ -81,10 +81,11 @@ def gradient_flow(
         plan = Plan(model, h.sector, recipe, threads, imaginary=True, floored=shift)
         Program(plan, recipe).select(duration / max(steps, 1))
         obstacle, earlier, failed = problem.obstacle_ahead(model, masses), psi, False
+        each_mass = masses.tolist()
         for step in range(steps + 1):
-            point = h.point(psi, h.linear(psi), masses.tolist())
-            energy, potentials = h.energy(point, masses.tolist()), point.potentials
-            residual = math.sqrt(h.algebra.inner(point.gradient, point.gradient) / masses.sum())
+            point = h.point(psi, h.linear(psi), each_mass)
+            energy, potentials = h.energy(point, each_mass), point.potentials
+            residual = math.sqrt(h.algebra.inner(point.gradient, point.gradient) / sum(each_mass))
             if step:
                 change = psi - earlier
                 history["energy"].append(energy)
@@ -100,7 +101,7 @@ def gradient_flow(
             failed = bool(plan.engine.run(0.0, 1, 0.0)) or plan.engine.mass < 1e-12 * before
             if failed:
                 break
-            earlier, psi = psi, h.normalized(keep(plan.values()), masses.tolist())
+            earlier, psi = psi, h.normalized(keep(plan.values()), each_mass)
         result = problem.result_of(h, psi, (energy, potentials, residual), history, seed.t)
         if failed and collapse_exponent(model, 0.0) >= 1:
             obstacle = "the cloud collapses within a step: weaken the attraction, or shorten dt"

@@ -146,10 +146,8 @@ def obstacle_ahead(model: Model, masses: Reals) -> str | None:
                 f"the cloud collapses, as beta * mass = {strength:g} is below -{TOWNES:.6f}: "
                 "weaken the attraction, or lower the mass"
             )
+    attracts = strongest_attraction(model.beta) < 0 or any(np.min(f.at(0)) < 0 for f in nonlinear)
     for index in _open_axes(model):
-        attracts = strongest_attraction(model.beta) < 0 or any(
-            np.min(field.at(0)) < 0 for field in nonlinear
-        )
         rim, lowest = _rim(model, index)
         flat = (rim <= lowest + 1e-12 * np.abs(lowest)).any()
         if flat and (model.turns(index) or not attracts) and not model.coupled:

@@ -25,7 +25,7 @@ def thomas_fermi_level(potential: Reals, weights: Reals, load: float) -> float:
 def cubic_load(hamiltonian: Hamiltonian, masses: Reals) -> float:
     """β times the mass, for components that overlap wholly."""
     beta = hamiltonian.model.beta
-    mass = sum(masses.tolist())
+    mass = float(masses.sum())
     shares = masses / mass if len(masses) == len(beta) else np.full(len(beta), 1 / len(beta))
     strength = float(shares @ beta @ shares)
     strength += sum(float(np.mean(g)) for g, power in hamiltonian.nonlinearities if power == 2)
