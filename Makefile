@@ -7,13 +7,16 @@ export PATH := $(BIN):$(PATH)
 BASE ?= HEAD
 COMPILED_FROM := setup.py src_pyx gpecore/include $(wildcard gpecore/*.pxd)
 
-.PHONY: demo test lint build examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
+.PHONY: demo test test-slow lint build examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
 
 demo: build
 	awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' README.md | $(BIN)/python -
 
 test: build $(VENV)/test.installed
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2
+
+test-slow: build $(VENV)/test.installed
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2 -m slow
 
 lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .

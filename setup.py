@@ -6,6 +6,7 @@ and bounds checks.
 
 import os
 import platform
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -19,7 +20,14 @@ SANITIZE = os.environ.get("GPECORE_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] * SANITIZE
 # Contraction gives fused multiply-adds. Nothing here reorders sums or drops NaN checks.
 COMPILE_FLAGS = ["-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv"]
+COMPILE_FLAGS += ["-include", "src_pyx/exact_math.h"]
 COMPILE_FLAGS += ["-O1", "-g", *SANITIZERS] if SANITIZE else ["-g0"]
+# These give wrong numbers. Linked in, the first three also change the whole process's arithmetic.
+UNSAFE_FLAGS = re.compile(
+    r"-Ofast|-ffast-math|-funsafe-math-optimizations|-mdaz-ftz|-mpc\d+|-mfpmath=(?!sse$).*"
+    r"|-f(associative-math|reciprocal-math|finite-math-only|no-signed-zeros|approx-func"
+    r"|no-honor-(nans|infinities)|cx-limited-range|single-precision-constant|fp-model=fast)"
+)
 
 # The kernels are compiled once per instruction set, and one is picked at run time.
 INSTRUCTION_SETS: dict[str, list[str]] = {"baseline": []}
@@ -49,9 +57,10 @@ def extension(name: str, flags: list[str]) -> Extension:
 
 
 class BuildWithOpenMP(build_ext):
-    """Add the OpenMP flags if a trial program compiles and links with them."""
+    """Drop unsafe flags, and add those of OpenMP if a trial program links with them."""
 
     def build_extensions(self) -> None:
+        self.drop_unsafe_flags()
         if sys.platform == "darwin":
             compile_flags, link_flags = ["-Xpreprocessor", "-fopenmp"], ["-lomp"]
         else:
@@ -64,6 +73,13 @@ class BuildWithOpenMP(build_ext):
         else:
             self.warn("building without OpenMP: gpecore will run on one thread")
         super().build_extensions()
+
+    def drop_unsafe_flags(self) -> None:
+        for name in self.compiler.executables:
+            command = getattr(self.compiler, name, None) or []
+            for flag in [*filter(UNSAFE_FLAGS.fullmatch, command)]:
+                self.warn(f"leaving {flag} out of {name}: gpecore needs IEEE arithmetic")
+                command.remove(flag)
 
     def links(self, compile_flags: list[str], link_flags: list[str]) -> bool:
         with tempfile.TemporaryDirectory() as folder:

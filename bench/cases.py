@@ -21,7 +21,7 @@ def step(space, scheme=None, *, beta=2.0, terms=(), threads=1, steps=1):
     start = cloud if np.ndim(beta) == 0 else lambda *xs: [cloud(*xs)] * len(beta)
     psi = basis.sample(start, mass=1).psi.copy()
     stepper = gp.Stepper(eq, basis, scheme or gp.schemes.affine(8), 0.01, threads=threads)
-    return lambda: stepper.advance(psi, steps)
+    return lambda: stepper.advance(psi, steps, 0.0)
 
 
 def box(shape, kind=gp.Fourier):

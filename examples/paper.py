@@ -60,7 +60,7 @@ def ground_state_convergence():
     compare("residual of the published flow", flow.residual, digits=2)
     shifted = gp.gradient_flow(EQ, h00, 15, dt=0.01)
     compare("residual of the shifted flow", shifted.residual, digits=2)
-    minimum = gp.ground_state(EQ, BASIS, tol=1e-12)
+    minimum = gp.ground_state(EQ, BASIS)
     label = f"minimum on this basis, in {minimum.iterations} iterations"
     compare(label, minimum.energy, "1.146728491833")
     compare("minimum on a converged basis", gp.ground_state(EQ, tol=1e-13).energy)
@@ -94,7 +94,7 @@ def invariants():
     heading("II. Evolved ground states, tau = 0.001, T = 15")
     figure, ((distance_ax, turned_ax), error_axes) = panels(2, 2)
     for mass, period in PUBLISHED_PERIODS.items():
-        ground = gp.ground_state(EQ, BASIS, mass=mass, tol=1e-12)
+        ground = gp.ground_state(EQ, BASIS, mass=mass)
         run = evolved(ground, 2)
         compare(f"mass {mass}: 2 pi / mu", ground.period, period, 7)
         compare("  period of the evolved state", measured_period(ground), period, 7)

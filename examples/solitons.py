@@ -14,7 +14,7 @@ def pair(x):
     return sum(np.exp(-1j * side * SPEED * x) / np.cosh(x - side * START) for side in (-1, 1))
 
 
-basis = gp.Basis(gp.Fourier(512, (-40, 40)))
+basis = gp.Basis(gp.Fourier(768, (-40, 40), ring=True))
 eq, times = gp.Equation(1, beta=-1.0, gamma=0), np.linspace(0, END, 201)
 run = gp.evolve(eq, basis.sample(pair), END, tol=1e-9, save_at=times, keep_states=True)
 

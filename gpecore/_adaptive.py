@@ -11,7 +11,8 @@ from gpecore import schemes
 from gpecore._plan import Plan, Program
 from gpecore._ranks import Alone
 from gpecore._scheme import Flow, Recipe, Scheme, extrapolation, recipe_of
-from gpecore._stepping import Position
+from gpecore._stepping import Pause, Position
+from gpecore._timeline import Timeline
 
 LOWEST_LEVEL, HIGHEST_LEVEL = 2, 8  # level s is extrapolated(2 s)
 MOST_STEPS = 1e8
@@ -73,7 +74,10 @@ def _projected(errors: list[float], order: int) -> _Estimate:
 
 
 class AdaptiveSteps:
-    def __init__(self, scheme: Scheme | None, tol: float, duration: float, ranks: Alone) -> None:
+    def __init__(
+        self, scheme: Scheme | None, tol: float, duration: float, ranks: Alone, timeline: Timeline
+    ) -> None:
+        self._timeline = timeline
         self._scheme, self._tol, self._duration, self._ranks = scheme, tol, abs(duration), ranks
         self._programs: dict[int, Program] = {}
         self._crawling = 0
@@ -105,16 +109,23 @@ class AdaptiveSteps:
             self._programs[key] = Program(self._plan, recipe)
         return self._programs[key]
 
-    def advance(self, at: Position, target: float, flows: int, span: float, seconds: float) -> None:
+    def flows(self, at: Position) -> int:
+        """Of one step, on all ranks together, roughly."""
+        return at.level * (at.level + 2) if self._scheme is None else 2 * self._scheme.flows
+
+    def advance(self, at: Position, target: float, pause: Pause, seconds: float) -> None:
         """Take one step towards `target`."""
         engine, remaining, retries = self._plan.engine, target - at.t, 0
+        longest = self._timeline.longest_step(at.t, math.copysign(at.next_dt, remaining))
+        longest = min(longest, at.patience or math.inf)
+        fewest = math.ceil(abs(remaining) / longest * (1 - 1e-12))
         while True:
-            count = math.ceil(abs(remaining) / at.next_dt - 0.02)
+            count = max(fewest, math.ceil(abs(remaining) / at.next_dt - 0.02))
             end = target if count <= 1 else at.t + remaining / count
             dt = abs(end - at.t)
             self._program(at.level).select(end - at.t)
             mass, *squares = engine.attempt(at.t)
-            allowance = self._tol * dt / self._duration
+            allowance = max(self._tol * dt / self._duration, 1e-150)
             errors = [math.sqrt(square / (engine.mass or 1)) / allowance for square in squares]
             if not math.isfinite(mass + sum(errors)):
                 errors = [1e30] * len(errors)
@@ -132,8 +143,8 @@ class AdaptiveSteps:
         at.stats.steps += 1
         growth = estimate.growth
         if self._scheme is None:
-            growth = self._choose_level(at, errors, abs(target - at.origin) / dt)
-        cut_short = dt < 0.3 * at.next_dt and growth > 1  # by a saved time
+            growth = self._choose_level(at, errors, abs(target - at.origin) / dt, longest / dt)
+        cut_short = dt < 0.3 * at.next_dt and growth > 1  # by a saved time or a limit
         at.next_dt = max(dt * growth, at.next_dt * cut_short)
         self._crawling = self._crawling + 1 if at.next_dt * MOST_STEPS < self._duration else 0
         if self._crawling > 200 or at.next_dt < 1e-15 * abs(at.t):
@@ -146,14 +157,14 @@ class AdaptiveSteps:
             return _Estimate(errors[0], self._scheme.order)
         return _projected(errors, self._scheme.order)
 
-    def _choose_level(self, at: Position, errors: list[float], gap: float) -> float:
+    def _choose_level(self, at: Position, errors: list[float], gap: float, most: float) -> float:
         """Move to the level that most cheaply crosses a gap between saved times, given in steps.
 
-        Returns the factor on the step.
+        The step may grow by `most` at the most. Returns the factor on it.
         """
 
         def cost(level: int, estimate: _Estimate) -> float:
-            return (level * (level + 1) + 2) * math.ceil(gap / estimate.growth - 0.02)
+            return (level * (level + 1) + 2) * math.ceil(gap / min(most, estimate.growth) - 0.02)
 
         level, present = at.level, _projected(errors, 2 * at.level)
         if level > LOWEST_LEVEL:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from gpecore import _checks, _machine
+from gpecore import _checks, _limits
 from gpecore._axis import Axis, Bands, MomentumPairs, RealModes, shaped
 from gpecore._transforms import along
 from gpecore._types import Array, Reals
@@ -25,7 +25,7 @@ class Box(Axis):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", _checks.integer("n", self.n, 1))
-        _machine.require_memory(f"n = {self.n}", 64 * self.n, "Use fewer nodes.")
+        _limits.require_memory(f"n = {self.n}", 64 * self.n, "Use fewer nodes.")
         if not _checks.is_sequence(self.bounds) or len(self.bounds) != 2:
             raise ValueError(f"bounds must be a pair (low, high), not {self.bounds!r}")
         low, high = (_checks.real("bounds", bound) for bound in self.bounds)
@@ -71,6 +71,7 @@ class Box(Axis):
         return self._fast_transform(coefficients / self._spacing**0.5, at, True)
 
 
+@dataclass(frozen=True, repr=False)
 class Fourier(Box):
     """A periodic axis.
 
@@ -83,7 +84,19 @@ class Fourier(Box):
         The number of nodes. They start at `low`, and stop one spacing short of `high`.
     bounds : (float, float)
         One period, ``(low, high)``.
+    ring : bool
+        Whether the axis really is periodic. By default it stands for open space, and a cloud that
+        started clear of its ends is warned about when it reaches them.
     """
+
+    ring: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "ring", _checks.flag("ring", self.ring))
+
+    def __repr__(self) -> str:
+        return f"Fourier(n={self.n}, bounds={self.bounds}{', ring=True' * self.ring})"
 
     @cached_property
     def nodes(self) -> Reals:

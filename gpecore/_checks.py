@@ -12,6 +12,10 @@ from gpecore._types import Array, Reals
 T = TypeVar("T")
 
 
+class Default(float):
+    """A default value that can be told from the same number given by the caller."""
+
+
 def _scalar(value: object) -> object:
     return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
 

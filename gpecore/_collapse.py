@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from gpecore._model import Model
-from gpecore._resolution import LARGEST_TAIL
 from gpecore._space import State
 from gpecore._types import Reals
+
+LARGEST_TAIL = 1e-3  # of a state that counts as resolved
 
 
 def strongest_attraction(beta: Reals) -> float:

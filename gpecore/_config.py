@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from threadpoolctl import threadpool_info
 
-from gpecore import _engine, _machine
+from gpecore import _engine, _limits, _machine
 from gpecore._version import __version__
 
 
@@ -25,7 +25,7 @@ def show_config() -> None:
         for pool in threadpool_info()
         if pool["user_api"] == "blas"
     ]
-    openmp = f"{_engine.openmp_version}, {_machine.cpus_allowed()} CPUs allowed"
+    openmp = f"{_engine.openmp_version}, {_limits.cpus_allowed()} CPUs allowed"
     if not _engine.threads_work():
         openmp = "off in this forked process" if _engine.openmp_version else "not built in"
     runnable = ", ".join(_machine.runnable_kernels())

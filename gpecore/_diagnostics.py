@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gpecore import _checks, _spectral
+from gpecore import _spectral
 from gpecore._equation import Equation
 from gpecore._hamiltonian import Hamiltonian
 from gpecore._hermite import Hermite
 from gpecore._model import Model
 from gpecore._sector import Sector
-from gpecore._space import State
+from gpecore._space import HasState, State, as_state
 from gpecore._terms.rotation import turning_rate
 
 
@@ -41,7 +41,7 @@ def parts_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
     return parts
 
 
-def energy_parts(eq: Equation, state: State) -> dict[str, float]:
+def energy_parts(eq: Equation, state: State | HasState) -> dict[str, float]:
     """The parts of the energy, at the state's time.
 
     Returns
@@ -50,10 +50,11 @@ def energy_parts(eq: Equation, state: State) -> dict[str, float]:
         ``kinetic``, ``potential`` (the trap and all the potentials) and ``interaction`` (beta and
         all the nonlinearities), then ``rotation`` and ``rabi`` where the equation has them.
     """
-    return parts_of(hamiltonian_for(Model.of_state(eq, state), state.t), state)
+    model, state = Model.with_state(eq, state)
+    return parts_of(hamiltonian_for(model, state.t), state)
 
 
-def energy(eq: Equation, state: State) -> float:
+def energy(eq: Equation, state: State | HasState) -> float:
     """The total energy, not that per particle, at the state's time."""
     return sum(energy_parts(eq, state).values())
 
@@ -63,8 +64,9 @@ def as_reported(model: Model, values: list[float]) -> Any:
     return np.array(values) if model.eq._mixture and not model.coupled else values[0]
 
 
-def _stationarity(eq: Equation, state: State) -> tuple[Any, float]:
-    hamiltonian = hamiltonian_for(Model.of_state(eq, state), state.t)
+def _stationarity(eq: Equation, state: State | HasState) -> tuple[Any, float]:
+    model, state = Model.with_state(eq, state)
+    hamiltonian = hamiltonian_for(model, state.t)
     mass, psi = state._nonzero_mass("state"), state._stack
     algebra = hamiltonian.algebra
     point = hamiltonian.point(psi, hamiltonian.linear(psi), algebra.overlaps(psi, psi))
@@ -72,7 +74,7 @@ def _stationarity(eq: Equation, state: State) -> tuple[Any, float]:
     return as_reported(hamiltonian.model, point.potentials), math.sqrt(squares / mass)
 
 
-def chemical_potential(eq: Equation, state: State) -> Any:
+def chemical_potential(eq: Equation, state: State | HasState) -> Any:
     """``⟨ψ|H|ψ⟩ / ⟨ψ|ψ⟩``.
 
     Returns
@@ -83,14 +85,15 @@ def chemical_potential(eq: Equation, state: State) -> Any:
     return _stationarity(eq, state)[0]
 
 
-def residual(eq: Equation, state: State) -> float:
+def residual(eq: Equation, state: State | HasState) -> float:
     """``‖Hψ - μψ‖ / ‖ψ‖``, which is zero at a stationary state."""
     return _stationarity(eq, state)[1]
 
 
-def angular_momentum(state: State) -> float:
+def angular_momentum(state: State | HasState) -> float:
     """``⟨L_z⟩`` per unit mass, about the origin. For one component, pass ``state.component(i)``."""
-    if _checks.instance("state", state, State).basis.dim < 2:
+    state = as_state("state", state)
+    if state.basis.dim < 2:
         raise ValueError("state must have 2 or 3 dimensions to have an angular momentum")
     psi = state._stack
     local = (psi.conj() * turning_rate(state.basis, psi)).imag.sum(axis=0)

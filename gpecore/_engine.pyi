@@ -14,6 +14,7 @@ BUSY: int
 c_interface: object
 
 def threads_work() -> bool: ...
+def bound_cpus() -> set[int]: ...
 
 class Pass:
     @staticmethod

@@ -1,85 +1,24 @@
 """Real-time evolution: the public call and its arguments."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from gpecore import _checks, _machine, schemes
+from gpecore import _checks, _limits
+from gpecore._blas import serial_blas
 from gpecore._equation import Equation
 from gpecore._model import Model
-from gpecore._plan import check_scheme
-from gpecore._ranks import Alone, Ranks
+from gpecore._ranks import Alone, together
 from gpecore._recording import Observers, Recorder, Snapshots, checked_observers
 from gpecore._results import Evolution
-from gpecore._run import Keeper, Options, Run, Task
+from gpecore._run import Keeper, Options, Run
 from gpecore._scheme import Scheme
-from gpecore._space import State
-from gpecore._stepping import Position, steps_needed
-from gpecore._types import Reals
-
-
-def _saved_times(save_at: ArrayLike | None, start: float, end: float) -> Reals:
-    if save_at is None:
-        return np.array([start, end] if end != start else [start])
-    times = _checks.real_array("save_at", save_at)
-    if times.ndim != 1:
-        raise ValueError(f"save_at must be a 1D sequence of times, as np.linspace({start}, {end})")
-    low, high = sorted((start, end))
-    clipped = np.clip(times, low, high)
-    if (np.abs(times - clipped) > 1e-14 * max(abs(low), abs(high))).any():
-        raise ValueError(f"save_at must lie between state.t = {start:g} and t_final = {end:g}")
-    if (np.diff(clipped) * (end - start) < 0).any():
-        raise ValueError("save_at must be sorted in the order of the run, from state.t to t_final")
-    return clipped
-
-
-def checked_task(
-    model: Model,
-    start: float,
-    t_final: float,
-    dt: float | None,
-    tol: float | None,
-    scheme: Scheme | None,
-    save_at: ArrayLike | None,
-    keep_states: bool,
-) -> Task:
-    end = _checks.real("t_final", t_final)
-    _checks.real("t_final - state.t", end - start)
-    if end < start and model.damped:
-        raise ValueError(
-            f"t_final must not be before state.t = {start:g}: Damping cannot run backwards"
-        )
-    if dt is not None and tol is not None:
-        raise ValueError("give dt or tol, not both")
-    if dt is None:
-        tol = 1e-8 if tol is None else _checks.positive("tol", tol)
-        if tol >= 1:
-            raise ValueError(f"tol is a relative error, and must be below 1, not {tol}")
-    else:
-        dt = _checks.positive("dt", dt)
-        steps_needed(end - start, dt)
-        if scheme is None:
-            reversible = not (model.damped or model.coupled)
-            scheme = schemes.blanes_moan(6) if reversible else schemes.extrapolated(6)
-    if scheme is not None:
-        check_scheme(model, scheme)
-    times = _saved_times(save_at, start, end)
-    return Task(start, end, dt, tol, scheme, times, _checks.flag("keep_states", keep_states))
-
-
-@contextmanager
-def together(comm: Any) -> Iterator[Alone]:
-    """An exception on one rank ends the run on all."""
-    ranks = Alone() if comm is None else Ranks(comm)
-    try:
-        yield ranks
-    except BaseException:
-        ranks.fail()
-        raise
+from gpecore._space import HasState, State
+from gpecore._stepping import Position
+from gpecore._task import checked_task
 
 
 def checked_options(
@@ -100,7 +39,7 @@ def checked_options(
 
 def evolve(
     eq: Equation,
-    state: State,
+    state: State | HasState,
     t_final: float,
     *,
     dt: float | None = None,
@@ -114,6 +53,8 @@ def evolve(
     threads: int | None = None,
     checkpoint: Keeper | None = None,
     comm: Any = None,
+    breaks: ArrayLike = (),
+    max_dt: float | None = None,
 ) -> Evolution:
     """Evolve a state from ``state.t`` to `t_final`, forwards or backwards.
 
@@ -122,10 +63,11 @@ def evolve(
     Parameters
     ----------
     eq : Equation
-    state : State
+    state : State, GroundState or Evolution
     t_final : float
     dt : float, optional
-        The longest step. Steps shrink evenly so that every saved time is met exactly.
+        The longest step. Steps shrink evenly so that every saved time and break is met exactly,
+        and more are taken where a term changes too quickly for one step to see.
     tol : float, optional
         In place of `dt`: the time-stepping error wanted in the final state, in L² and relative
         to its norm. With neither, it is 1e-8. It does not cover the basis, or chaos.
@@ -149,6 +91,11 @@ def evolve(
         Keep a file from which `resume` can finish the run.
     comm : mpi4py.MPI.Intracomm, optional
         Share each step's chains among these ranks. All must make the same call.
+    breaks : array_like
+        Times at which a term jumps or has a kink. No step crosses one, and each side sees its own
+        limit. Saved times act as breaks. Whatever lasts 1/10,000 of the run is found without them.
+    max_dt : float, optional
+        The longest step that `tol` may choose.
 
     Returns
     -------
@@ -164,19 +111,32 @@ def evolve(
     Warns
     -----
     ResolutionWarning
-        Once, if the basis is too small.
+        Once, if ``basis_error`` exceeds 1e-3, or 100 times a `tol` that was given.
     """
-    with together(comm) as ranks, _machine.serial_blas:
-        model = Model.of_state(eq, state)
+    with together(comm) as ranks, serial_blas, ExitStack() as held:
+        model, state = Model.with_state(eq, state)
         state._nonzero_mass("state")
-        task = checked_task(model, state.t, t_final, dt, tol, scheme, save_at, keep_states)
+        task = checked_task(
+            model,
+            state.t,
+            t_final,
+            dt=dt,
+            tol=tol,
+            scheme=scheme,
+            save_at=save_at,
+            keep_states=keep_states,
+            breaks=breaks,
+            max_dt=max_dt,
+        )
         options = checked_options(callback, progress, threads, checkpoint, ranks)
         observers, run_id = checked_observers(observe), os.urandom(8).hex()
         states: Snapshots | None = [] if keep_states else None
         if checkpoint is not None:
+            if ranks.leads:
+                held.enter_context(checkpoint._reserved())
             states = checkpoint._snapshots(run_id, ranks.leads) if keep_states else None
         elif keep_states:
-            _machine.require_memory(
+            _limits.require_memory(
                 "keep_states",
                 len(task.save_at) * state.psi.nbytes,
                 "Save fewer times, or stream them to disk with a checkpoint.",

@@ -1,12 +1,18 @@
-"""Numbers that tell one equation from another, although its terms are arbitrary functions."""
+"""Numbers that tell one equation from another, although its terms are arbitrary functions.
+
+Checkpoints store them, so a change to how they are made is a change of format.
+"""
 
 import numpy as np
 
 from gpecore._model import Model
+from gpecore._signals import signal_of
+from gpecore._task import Task
 from gpecore._types import Reals
 
 # Irrational, so that a periodic drive is not always caught at one phase.
 _PROBES = np.arange(16) * 0.6180339887498949 % 1
+_PARTS, _SAMPLES = 256, 41  # of a history: its samples are under 1/10,000 of the run apart
 
 
 def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
@@ -27,3 +33,26 @@ def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
                 weights = 1 + np.arange(gentle.size) ** 2 * 0.6180339887498949 % 1
                 numbers += [weights @ np.maximum(gentle, 0), weights @ np.minimum(gentle, 0)]
     return np.array(numbers, float)
+
+
+def history(model: Model, task: Task) -> Reals:
+    """For each field that changes, weighted sums over the parts of the run, and between breaks."""
+    start, span = task.t_start, task.t_final - task.t_start
+    counts = np.arange(_PARTS * _SAMPLES)
+    irregular = counts**2 * 0.6180339887498949 % 1
+    times = start + span * ((counts + 0.5 + 0.02 * irregular) / len(counts))
+    breaks = np.clip(task.breaks, min(start, task.t_final), max(start, task.t_final))
+    times = np.concatenate([times, (breaks[1:] + breaks[:-1]) / 2])
+    rows = [np.empty((0, _PARTS + len(times) - len(counts)))]
+    for field in model.fields:
+        if not field.static:
+            values = signal_of(field, model.basis, start)(times)
+            sampled, between = np.split(np.where(np.isfinite(values), values, 0), [len(counts)])
+            sums = (sampled * (1 + irregular)).reshape(_PARTS, _SAMPLES).mean(axis=1)
+            rows.append(np.concatenate([sums, between])[None])
+    return np.concatenate(rows)
+
+
+def histories_agree(one: Reals, other: Reals) -> bool:
+    slack = 1e-11 * np.abs(one).max(axis=1, keepdims=True)
+    return one.shape == other.shape and bool((np.abs(one - other) <= slack).all())

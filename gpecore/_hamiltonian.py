@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from gpecore import _spectral
 from gpecore._algebra import Algebra
 from gpecore._axis import shaped
+from gpecore._boxes import Box
 from gpecore._hermite import Hermite
+from gpecore._lines import Line
 from gpecore._model import Model
 from gpecore._sector import Sector
 from gpecore._transforms import along
@@ -68,17 +70,19 @@ class Hamiltonian:
         assert self.model.rotation is not None
         return self.model.rotation._apply(self.model.basis, psi)
 
+    def _along(self, line: Line, matrix: Reals | None, psi: Array) -> Array:
+        """A line's matrix, or with none its kinetic energy by fast transforms."""
+        if matrix is not None:
+            return along(matrix, psi, line.at, self.threads)
+        modes = shaped(line.axis._kinetic.diagonal, line.at) * line.axis._forward(psi, line.at)
+        part = line.axis._backward(modes, line.at)
+        return np.ascontiguousarray(part.real) if self.sector.real else part
+
     def linear(self, psi: Array) -> Array:
         """The part of Hψ that is linear in ψ."""
         total = None if self.potential is None else self.potential * psi
         for line, matrix in zip(self.sector.lines, self._matrices, strict=True):
-            if matrix is None:
-                axis = line.axis
-                modes = shaped(axis._kinetic.diagonal, line.at) * axis._forward(psi, line.at)
-                part = axis._backward(modes, line.at)
-                part = part.real if self.sector.real else part
-            else:
-                part = along(matrix, psi, line.at, self.threads)
+            part = self._along(line, matrix, psi)
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         if self.model.rotation:
@@ -141,8 +145,29 @@ class Hamiltonian:
         scales = [math.sqrt(mass / (have or 1)) for mass, have in pairs]
         return self.algebra.combined(scales, psi, 0, psi)
 
+    def rounding(self, potentials: list[float]) -> float:
+        """About the least residual that double precision allows at these chemical potentials."""
+        return self._linear_rounding + 2e-16 * max(map(abs, potentials))
+
     @cached_property
-    def rounding(self) -> float:
-        """About the least residual that double precision allows."""
+    def _linear_rounding(self) -> float:
         highest = sum(2 * float(line.axis._kinetic.diagonal.max()) for line in self.sector.lines)
         return 2e-16 * (highest + float(np.median(np.abs(self.whole_potential))))
+
+    def energy_unit(self, psi: Array) -> float:
+        """The problem's own scale of energy per atom, which no offset of the potential changes."""
+        kinetic, scales = 0.0, [min(filter(None, self.model.eq.gamma), default=0.0)]
+        if (
+            scales[0]
+            and self.potential is None
+            and not self.nonlinearities
+            and self.model.beta.min() >= 0
+        ):
+            return scales[0]
+        for line in self.sector.lines:
+            matrix = None if line.long else line.hamiltonian(0.0)
+            kinetic += self.algebra.inner(psi, self._along(line, matrix, psi))
+            if isinstance(line.axis, Box) and line.axis.n > 1:
+                scales.append(0.5 * (math.pi / line.axis._length) ** 2)
+        scales.append(2 * kinetic / (self.algebra.inner(psi, psi) * len(self.sector.lines)))
+        return max(scales) or 1.0

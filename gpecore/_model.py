@@ -5,7 +5,7 @@ import numpy as np
 from gpecore import _checks
 from gpecore._boxes import Box
 from gpecore._equation import Equation
-from gpecore._space import Basis, State
+from gpecore._space import Basis, State, as_state
 from gpecore._terms.base import Field
 from gpecore._terms.damping import Damping
 from gpecore._terms.rabi import Rabi
@@ -32,9 +32,9 @@ class Model:
         self.damping = eq._term(Damping)
 
     @staticmethod
-    def check_state(eq: Equation, state: State, name: str) -> None:
+    def checked_state(eq: Equation, given: object, name: str) -> State:
         _checks.instance("eq", eq, Equation)
-        _checks.instance(name, state, State, "basis.sample(f) or State(basis, psi) makes one")
+        state = as_state(name, given)
         if state.basis.dim != eq.dim:
             raise ValueError(f"{name} has {state.basis.dim} axes, but eq has dim = {eq.dim}")
         wanted = (eq.components,) * eq._mixture + state.basis.shape
@@ -43,11 +43,12 @@ class Model:
                 f"{name} has shape {state.psi.shape}, but eq needs {wanted}: a mixture has a "
                 "matrix beta, and one row of psi for each of its components"
             )
+        return state
 
     @classmethod
-    def of_state(cls, eq: Equation, state: State, name: str = "state") -> "Model":
-        cls.check_state(eq, state, name)
-        return cls(eq, state.basis)
+    def with_state(cls, eq: Equation, given: object, name: str = "state") -> tuple["Model", State]:
+        state = cls.checked_state(eq, given, name)
+        return cls(eq, state.basis), state
 
     @property
     def fields(self) -> list[Field]:

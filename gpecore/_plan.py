@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpecore import _checks, _engine, _machine
+from gpecore import _checks, _engine, _limits, _machine
+from gpecore._blas import serial_blas
+from gpecore._clock import Clock
 from gpecore._layout import Layout, aligned_zeros
 from gpecore._linear_flow import LinearFlow
 from gpecore._model import Model
@@ -55,6 +57,11 @@ def flow_work(model: Model, sector: Sector) -> float:
     return per_node * sector.size * model.components / (2 if sector.real else 1)
 
 
+def most_threads(model: Model, sector: Sector) -> int:
+    """More would find no line of nodes to work on."""
+    return max(8, sector.size * model.components // 64)
+
+
 class Plan:
     """Real or imaginary time.
 
@@ -71,14 +78,14 @@ class Plan:
         imaginary: bool = False,
         floored: bool = False,
     ) -> None:
-        self.model, self.sector = model, sector
+        self.model, self.sector, self.clock = model, sector, Clock()
         kernels = _machine.runnable_kernels()[_machine.instruction_set()]
         self._layout = layout = Layout(sector.shape, kernels.lanes)
         side_by_side, threads = self._threading(largest, threads)
         parts, estimates = 1 if sector.real else 2, len(largest.weights) - 1
         size = model.components * parts * layout.plane
         deltas = len(largest.chains) if side_by_side else 1
-        _machine.require_memory(
+        _limits.require_memory(
             f"a run on a basis of shape {model.basis.shape}",
             8 * size * (5 + estimates + deltas + len(model.fields) / 2),
             "Use fewer nodes.",
@@ -123,7 +130,7 @@ class Plan:
             ),
             passes=self.linear.passes,
             chains_side_by_side=side_by_side,
-            blas_limit=_machine.serial_blas if self.linear.uses_blas else None,
+            blas_limit=serial_blas if self.linear.uses_blas else None,
         )
         self.engine.drift = 0 if self.rate.real else LARGEST_DRIFT
         self.set_pointwise(model.beta, self.fields)
@@ -139,14 +146,17 @@ class Plan:
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
         if len(lengths) > 1 and small and not calls_python:
             worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)
-            count = min(_machine.thread_count(threads, worthwhile), len(lengths))
+            count = _limits.thread_count(threads, worthwhile, len(lengths))
             return count > 1, count
-        count = _machine.thread_count(threads, work / (len(sector.shape) + 1) / WORK_PER_THREAD)
-        return False, count if len(sector.shape) > 1 or calls_python else 1
+        worthwhile = work / (len(sector.shape) + 1) / WORK_PER_THREAD
+        most = most_threads(model, sector) if len(sector.shape) > 1 or calls_python else 1
+        return False, _limits.thread_count(threads, worthwhile, most)
 
     def set_pointwise(self, beta: Reals, fields: list[Field]) -> bool:
         """False, and no change, while another thread is stepping."""
-        flow = pointwise_flow(fields, beta, self.offsets, self.rate, self.sector, self._layout)
+        flow = pointwise_flow(
+            fields, beta, self.offsets, self.rate, self.sector, self._layout, self.clock
+        )
         return self.engine.replace_pointwise(flow)
 
     def shared_sums(self, swapped: bool) -> tuple[Reals, Reals]:

@@ -8,7 +8,7 @@ import numpy as np
 from gpecore import _checks, _machine, _spectral
 from gpecore._boxes import Box
 from gpecore._results import Evolution, GroundState
-from gpecore._space import State
+from gpecore._space import State, as_state
 from gpecore._types import Array, Reals
 from gpecore._vortices import find_vortices
 
@@ -24,8 +24,7 @@ def _axes(ax: Any) -> Any:
 
 
 def _state_of(source: Drawable, component: int | None) -> State:
-    state = source.state if isinstance(source, GroundState | Evolution) else source
-    _checks.instance("state", state, State)
+    state = as_state("state", source)
     if component is None:
         return state
     return state.component(_checks.integer("component", component, 0, len(state._stack) - 1))

@@ -6,20 +6,29 @@ from functools import partial
 import numpy as np
 
 from gpecore import _engine
+from gpecore._clock import Clock
 from gpecore._layout import Layout
 from gpecore._sector import Sector
-from gpecore._terms.base import Field
+from gpecore._terms.base import Amplitude, Field
 from gpecore._types import Reals
 
 
-def _tabulate(functions: list[Callable[[float], float]], times: Reals) -> Reals:
-    values = [function(t) for t in times.ravel().tolist() for function in functions]
-    return np.array(values).reshape(*times.shape, len(functions))
+def _tabulate(clock: Clock, amplitudes: list[Amplitude], times: Reals) -> Reals:
+    table, inside = np.empty((times.size, len(amplitudes))), clock.confined(times)
+    each = (times if inside is None else inside).ravel().tolist()
+    for column, amplitude in zip(table.T, amplitudes, strict=True):
+        if inside is None:
+            column[:] = [clock.value(amplitude, t) for t in each]
+        else:
+            column[:] = amplitude.at_each(each)
+    return table.reshape(*times.shape, len(amplitudes))
 
 
-def _move(sector: Sector, moving: list[tuple[Callable[[float], Reals], Reals]], t: float) -> None:
+def _move(
+    clock: Clock, sector: Sector, moving: list[tuple[Callable[[float], Reals], Reals]], t: float
+) -> None:
     for profile, nodes in moving:
-        nodes[...] = sector.restrict(profile(t))
+        nodes[...] = sector.restrict(clock.value(profile, t))
 
 
 def stages(fields: list[Field], components: int) -> list[tuple[int, int, float]]:
@@ -41,10 +50,11 @@ def pointwise_flow(
     rate: complex,
     sector: Sector,
     layout: Layout,
+    clock: Clock,
 ) -> _engine.Pointwise:
     """ψ_t = -rate (offsets + beta |ψ|² + fields) ψ. The caller may change `offsets` later."""
     sources: list[tuple[Reals | None, float, float, int, int]] = []
-    amplitudes: list[Callable[[float], float]] = []
+    amplitudes: list[Amplitude] = []
     moving: list[tuple[Callable[[float], Reals], Reals]] = []
     summed: dict[int, Reals] = {}
     for field in sorted(fields, key=lambda field: not field.power):  # the order of `stages`
@@ -72,6 +82,6 @@ def pointwise_flow(
         offsets,
         sources,
         stages(fields, len(beta)),
-        partial(_tabulate, amplitudes) if amplitudes else None,
-        partial(_move, sector, moving) if moving else None,
+        partial(_tabulate, clock, amplitudes) if amplitudes else None,
+        partial(_move, clock, sector, moving) if moving else None,
     )

@@ -1,13 +1,16 @@
 """Sharing a step's chains among MPI ranks.
 
 After the opening handshake, every collective call is the same sum. A rank that fails joins the
-next one with a flag raised, whichever it is, and so none is left waiting.
+next one with a flag raised, whichever it is, and so none is left waiting. Then they all trade
+their errors, and raise alike.
 """
 
-from collections.abc import Sequence
+import pickle
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from gpecore import _machine
+from gpecore import _interrupts, _machine
 from gpecore._plan import Plan
 from gpecore._scheme import Recipe
 
@@ -40,8 +43,40 @@ class Alone:
     def total(self, count: int) -> int:
         return count
 
-    def fail(self) -> None:
-        """Tell the others that this rank is leaving with an exception."""
+
+class _FailedElsewhere(Exception):
+    """Unwinds a rank that has seen another's flag."""
+
+
+def _packed(error: BaseException) -> list[bytes]:
+    """The error, then its message in the nearest built-in class, for a rank that lacks its own."""
+    forms = []
+    with suppress(Exception):
+        forms.append(pickle.dumps(error))
+    for kind in type(error).__mro__:
+        if kind.__module__ == "builtins" and issubclass(kind, BaseException):
+            with suppress(TypeError):
+                forms.append(pickle.dumps(kind(f"{type(error).__name__}: {error}")))
+    return forms
+
+
+def _unpacked(forms: list[bytes], rank: int) -> BaseException:
+    """Another rank's error. Short of Ctrl-C and exit, ``except RuntimeError`` catches it too."""
+    error: BaseException = RuntimeError()
+    for form in forms:
+        with suppress(Exception):
+            error = pickle.loads(form)
+            break
+    if isinstance(error, Exception) and not isinstance(error, RuntimeError):
+        kind, original = type(error), error
+        try:
+            both = type(kind.__name__, (kind, RuntimeError), {"__module__": kind.__module__})
+            error = both(*original.__reduce__()[1])
+            vars(error).update(vars(original))
+        except Exception:
+            error = RuntimeError(f"{kind.__name__}: {original}")
+    error.add_note(f"The run failed on rank {rank}.")
+    return error
 
 
 class Ranks(Alone):
@@ -62,7 +97,7 @@ class Ranks(Alone):
         descriptions = self._comm.allgather(description)
         self._met = True
         if None in descriptions:
-            raise RuntimeError(f"evolve failed on rank {descriptions.index(None)}: see its error")
+            raise _FailedElsewhere
         if any(other != description for other in descriptions):
             raise ValueError(
                 "the ranks of comm differ in their arguments or processors: give every rank the "
@@ -78,12 +113,17 @@ class Ranks(Alone):
         assert self._exchange is not None
         return self._exchange.between_steps(self._engine.swapped, _STOP, count)
 
-    def fail(self) -> None:
+    def fail(self, error: BaseException) -> BaseException:
+        """Leave together. Returns what this rank should raise."""
         if not self._met:
             self._comm.allgather(None)
         elif self._exchange is not None and not self._exchange.ended:
             self._exchange.ended = True
             self._exchange.between_steps(self._engine.swapped, _FAILED, 1)
+        own = not isinstance(error, _FailedElsewhere)
+        errors = self._comm.allgather(_packed(error) if own else None)
+        rank = next(rank for rank, forms in enumerate(errors) if forms)
+        return error if own else _unpacked(errors[rank], rank)
 
 
 class _Exchange:
@@ -93,12 +133,14 @@ class _Exchange:
         self.ended = False
 
     def __call__(self, swapped: bool) -> None:
+        if not self.ended:
+            _interrupts.deliver()
         values, flags = self._sums[swapped]
         for start in range(0, len(values), _LONGEST_MESSAGE):
             self._comm.Allreduce(self._mpi.IN_PLACE, values[start : start + _LONGEST_MESSAGE])
         if flags[_FAILED] and not self.ended:
             self.ended = True
-            raise RuntimeError("evolve failed on another rank: see its error")
+            raise _FailedElsewhere
 
     def between_steps(self, swapped: bool, flag: int, value: int) -> int:
         values, flags = self._sums[swapped]
@@ -107,3 +149,20 @@ class _Exchange:
         total = int(flags[flag])
         flags[:] = 0
         return total
+
+
+@contextmanager
+def together(comm: Any) -> Iterator[Alone]:
+    """An exception on one rank ends the run on all."""
+    if comm is None:
+        yield Alone()
+        return
+    ranks = Ranks(comm)
+    with _interrupts.held_back():
+        try:
+            yield ranks
+        except BaseException as error:
+            shared = ranks.fail(error)
+            if shared is error:
+                raise
+            raise shared from None

@@ -1,85 +1,114 @@
-"""Telling whether a basis holds a state, and what to use if it does not."""
+"""Estimating the error that a basis causes in a state."""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from gpecore._axis import Axis, cut
-from gpecore._boxes import Box, Fourier
-from gpecore._errors import ResolutionWarning, warn_caller
-from gpecore._hermite import MOST_NODES, Hermite
+from gpecore._boxes import Fourier
 from gpecore._model import Model
-from gpecore._space import Basis, State
+from gpecore._probe import marginals
+from gpecore._sampling import LARGEST_ERROR
+from gpecore._space import State
+from gpecore._term_error import Defect, defects, judged_fields
+from gpecore._types import Reals
 
-LARGEST_TAIL = 1e-3
+TOLS_ALLOWED = 100
+ROUNDING = 1e-11  # no estimate below this means anything
+CLEAR_SHARE = 0.03  # of the norm, in the outer quarter of a box that holds one cloud
 
 
-def _edge_share(model: Model, state: State, index: int) -> float:
-    """The share of the norm at the seam of a periodic axis that a trap should keep it from."""
-    axis = state.basis.axes[index]
-    if not isinstance(axis, Fourier) or not (model.eq.gamma[index] or model.turns(index)):
-        return 0.0
-    width, at = max(1, axis.n // 32), index - state.basis.dim
-    edges = (cut(state.psi, part, at) for part in (slice(width), slice(-width, None)))
-    return math.hypot(*(float(np.linalg.norm(edge)) for edge in edges)) / (
-        float(np.linalg.norm(state.psi)) or 1.0
+class Doubt(NamedTuple):
+    """One share of the error. Its cause is "modes", "ends" or "terms"."""
+
+    error: float
+    axis: int
+    cause: str
+    defect: Defect | None = None
+
+
+def total_error(doubts: Iterable[Doubt]) -> float:
+    return min(1.0, math.hypot(*(doubt.error for doubt in doubts)))
+
+
+def error_limit(given_tol: float | None) -> float:
+    return max(ROUNDING, min(LARGEST_ERROR, TOLS_ALLOWED * (given_tol or 1)))
+
+
+def _beyond(outer: float, inner: float) -> float:
+    """The norm that would follow two equal bands, from their squares, if it fell on as it does."""
+    return math.sqrt(outer * min(1.0, outer / (inner or 1e-300)))
+
+
+def _beyond_top_modes(top: float, second: float, third: float) -> float:
+    # What lies beyond folds back onto the top band, and can cancel up to nine tenths of it. The
+    # two bands below then tell more.
+    ratio = min(1.0, second / (third or 1e-300))
+    return _beyond(max(top, min(second * ratio, 100 * top) / 2), second)
+
+
+def mode_doubts(state: State) -> list[Doubt]:
+    bands = map(state._spectrum.top_bands, range(state.basis.dim))
+    return [Doubt(_beyond_top_modes(*three), k, "modes") for k, three in enumerate(bands)]
+
+
+def _at_ends(density: Reals, start: int, stop: int) -> float:
+    """The share of the mass between these distances from the seam, in nodes."""
+    n = len(density)
+    return float(density[start:stop].sum() + density[n - stop : n - start].sum()) / (
+        float(density.sum()) or 1.0
     )
 
 
-def _remedy(state: State, index: int, at_edge: bool) -> tuple[str, Axis]:
-    axis = state.basis.axes[index]
-    if isinstance(axis, Box):
-        if not at_edge:
-            return "became too fine for", type(axis)(2 * axis.n, axis.bounds)
-        bounds = (axis._middle - axis._length, axis._middle + axis._length)
-        return "outgrew", type(axis)(2 * axis.n, bounds)
-    assert isinstance(axis, Hermite)
-    n = min(max(2 * axis.n, 16), MOST_NODES)
-    # Doubling n stretches the range of x and of k by √2. Give most of that to the one that lacks.
-    wide = state._spectrum.widthward(index) >= 0
-    scale = float(f"{axis.scale * 2 ** (0.25 if wide else -0.25):.3g}")
-    return "outgrew" if wide else "became too fine for", Hermite(n, scale, axis.center)
+def end_doubt(index: int, density: Reals) -> Doubt:
+    width = max(1, len(density) // 24)
+    outer, inner = (_at_ends(density, k * width, (k + 1) * width) for k in (0, 1))
+    return Doubt(_beyond(outer, inner), index, "ends")
 
 
-def _step_advice(basis: Basis, dt: float) -> str:
-    """Splitting pumps up modes whose phase turns by about π in a step, on any basis."""
-    limit = math.pi / (sum(float(axis._kinetic.diagonal.max()) for axis in basis.axes) or 1e-300)
-    if dt <= limit:
-        return ""
-    return f" A step above {limit:.1e} can also fill the top modes: try a shorter dt, or a tol."
+def _potential_beyond(model: Model, state: State, index: int) -> str:
+    """Whether the potential "rises" past both ends of a box, or "repeats" and is not flat."""
+    axis, peak = model.basis.axes[index], np.abs(state._stack).sum(axis=0).argmax()
+    assert isinstance(axis, Fourier)
+    through = np.unravel_index(peak, model.basis.shape)
+    nodes = [x[k : k + 1] for x, k in zip(model.basis.nodes, through, strict=True)]
+    nodes[index] = np.concatenate([axis.nodes + k * axis._length for k in (-1, 0, 1)])
+    total = np.zeros(3 * axis.n)
+    for field in model.fields:
+        values = None if field.power else field.anywhere(np.ix_(*nodes), state.t)
+        total += 0 if values is None else values.ravel()
+    before, inside, after = np.split(np.nan_to_num(total, posinf=1e300, neginf=-1e300), 3)
+    slack = 1e-6 * float(np.ptp(inside))
+    if slack and np.abs(np.stack([before, after]) - inside).max() < slack:
+        return "repeats"
+    return "rises" if slack and min(before[0], after[-1]) > inside.max() + slack else ""
 
 
-def resolution_warning(model: Model, state: State, dt: float) -> ResolutionWarning | None:
-    edges = [_edge_share(model, state, index) for index in range(state.basis.dim)]
-    if max(state.tail, *edges) <= LARGEST_TAIL:
-        return None
-    shares = np.maximum(state._spectrum.axis_tails, edges)
-    worst = int(shares.argmax())
-    axes, reasons = list(state.basis.axes), {}
-    for index in np.flatnonzero(shares >= min(shares[worst], LARGEST_TAIL / 2)).tolist():
-        reasons[index], axes[index] = _remedy(state, index, edges[index] >= shares[index])
-    measure = f"tail = {state.tail:.1e}"
-    if edges[worst] >= shares[worst]:
-        measure = (
-            f"the share of the norm at its ends (a ring needs gamma = 0) is {edges[worst]:.1e}"
-        )
-    others = [f", and {axes[index]} for axis {index}" for index in reasons if index != worst]
-    try:
-        proposal = Basis(*axes)
-    except ValueError:  # it would not fit in memory
-        proposal = None
-    return ResolutionWarning(
-        f"at t = {state.t:g} the cloud {reasons[worst]} axis {worst} ({'xyz'[worst]}), "
-        f"{state.basis.axes[worst]}: {measure}, above {LARGEST_TAIL:g}, so results may be wrong. "
-        f"Try {axes[worst]}{''.join(others)}.{_step_advice(state.basis, dt)}",
-        worst,
-        proposal,
-    )
+def open_axes(model: Model, state: State, at_rest: bool = False) -> tuple[int, ...]:
+    """The Fourier axes that stand for open space: the cloud is held, or is clear of their ends."""
+    axes, found = model.basis.axes, []
+    boxes = [k for k, a in enumerate(axes) if isinstance(a, Fourier) and not a.ring and a.n > 3]
+    densities = marginals(axes, state._stack) if boxes else []
+    for index in boxes:
+        density = densities[index]
+        clear = end_doubt(index, density).error <= LARGEST_ERROR / 10
+        if model.eq.gamma[index] or model.turns(index) or (clear and not at_rest):
+            found.append(index)
+            continue
+        potential = _potential_beyond(model, state, index)
+        clear = clear or _at_ends(density, 0, max(1, len(density) // 8)) < CLEAR_SHARE**2
+        if potential == "rises" or (clear and potential != "repeats"):
+            found.append(index)
+    return tuple(found)
 
 
-def warn_if_unresolved(model: Model, state: State, dt: float = 0.0) -> bool:
-    """`dt` is the fixed step that led to the state, if one did."""
-    warning = resolution_warning(model, state, dt)
-    if warning is not None:
-        warn_caller(warning)
-    return warning is not None
+def doubts_at_rest(model: Model, state: State) -> list[Doubt]:
+    doubts = mode_doubts(state)
+    if boxes := open_axes(model, state, at_rest=True):
+        densities = marginals(model.basis.axes, state._stack)
+        doubts += [end_doubt(index, densities[index]) for index in boxes]
+    if fields := judged_fields(model, model.fields):
+        found, _ = defects(model, fields, state)
+        doubts += [Doubt(defect.error, k, "terms", defect) for k, defect in found.items()]
+    return doubts

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpecore._equation import Equation
-from gpecore._space import State
+from gpecore._space import HasState, State
 from gpecore._types import Array, Reals
 
 
@@ -37,7 +37,7 @@ class Stats(Mapping[str, float]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evolution:
+class Evolution(HasState):
     """The result of `evolve`.
 
     Attributes
@@ -53,6 +53,8 @@ class Evolution:
         The state at each saved time with `keep_states`, or else empty.
     stats
         ``steps`` taken, steps ``rejected``, ``flows`` run and ``seconds`` spent.
+    basis_error : float
+        An estimate, good to a factor of 10, of the relative L² error that the basis has caused.
     """
 
     state: State
@@ -61,6 +63,7 @@ class Evolution:
     states: Sequence[State]
     stats: Stats
     _parameters: dict[str, Any] = field(default_factory=dict)
+    basis_error: float = math.nan
 
     def __repr__(self) -> str:
         return (
@@ -70,7 +73,7 @@ class Evolution:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroundState:
+class GroundState(HasState):
     """The result of `ground_state` and `gradient_flow`.
 
     Attributes
@@ -86,6 +89,8 @@ class GroundState:
     history : dict of ndarray
         ``energy`` and ``step_distance`` after every iteration. `ground_state` adds ``residual``,
         and ``seed_energies`` if it tried several seeds.
+    basis_error : float
+        An estimate, good to a factor of 10, of the relative L² error that the basis has caused.
     """
 
     state: State
@@ -95,6 +100,7 @@ class GroundState:
     iterations: int
     history: dict[str, Array]
     _parameters: dict[str, Any] = field(default_factory=dict)
+    basis_error: float = math.nan
 
     @property
     def basis(self) -> Any:

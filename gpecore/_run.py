@@ -6,6 +6,7 @@ import time
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,39 +15,27 @@ import numpy as np
 
 from gpecore import _machine
 from gpecore._adaptive import AdaptiveSteps, OutOfReach
-from gpecore._collapse import collapse_exponent, is_collapsing
+from gpecore._collapse import LARGEST_TAIL, collapse_exponent, is_collapsing
 from gpecore._errors import ConvergenceError, InstabilityError
-from gpecore._fingerprint import fingerprint
+from gpecore._fingerprint import fingerprint, history
 from gpecore._model import Model
 from gpecore._plan import Plan
 from gpecore._progress import progress_bar
 from gpecore._ranks import Alone
 from gpecore._recording import Recorder, Snapshots
-from gpecore._resolution import LARGEST_TAIL, warn_if_unresolved
 from gpecore._results import Evolution, parameters_of
-from gpecore._scheme import Scheme
 from gpecore._sector import Sector, sector_of
 from gpecore._space import State
-from gpecore._stepping import FixedSteps, Position
+from gpecore._stepping import FixedSteps, Pause, Position
+from gpecore._task import Task
+from gpecore._timeline import Timeline
 from gpecore._types import Reals
+from gpecore._watch import Watch
 
 PAUSE_SECONDS = 0.03  # the engine returns this often, for Ctrl-C and the progress bar
 # Between saved times the resolution is checked too, at most this often in flows and in the run.
 CHECK_FLOWS, CHECK_SHARE = 512, 1 / 16
 COLLAPSE_CHECK_FLOWS = 100
-
-
-@dataclass(frozen=True)
-class Task:
-    """What a run was asked to do. It has either `dt` or `tol`."""
-
-    t_start: float
-    t_final: float
-    dt: float | None
-    tol: float | None
-    scheme: Scheme | None
-    save_at: Reals
-    keep_states: bool
 
 
 class Keeper(ABC):
@@ -56,6 +45,9 @@ class Keeper(ABC):
 
     @abstractmethod
     def _snapshots(self, run_id: str, writes: bool) -> Snapshots: ...
+
+    @abstractmethod
+    def _reserved(self) -> AbstractContextManager[None]: ...
 
     @abstractmethod
     def _write(self, run: "Run") -> None: ...
@@ -85,14 +77,17 @@ class Run:
         self.model, self.task, self.at, self.run_id = model, task, at, run_id
         self._options, self._recorder = options, recorder
         self._duration = abs(task.t_final - task.t_start)
+        self._timeline = timeline = Timeline(model, task)
+        self._watch = Watch(model, task, timeline.typical_fields, at)
         self._steps: FixedSteps | AdaptiveSteps
         if task.tol is not None:
-            self._steps = AdaptiveSteps(task.scheme, task.tol, self._duration, options.ranks)
+            self._steps = AdaptiveSteps(
+                task.scheme, task.tol, self._duration, options.ranks, timeline
+            )
         else:
             assert task.scheme is not None and task.dt is not None
             self._steps = FixedSteps(task.scheme, task.dt, options.ranks)
         self._may_collapse = task.tol is not None and collapse_exponent(model, at.t) >= 1
-        self._warned = False
 
     def finish(self, state: State) -> Evolution:
         """Run on from `state`, which is at `at.t`."""
@@ -109,6 +104,7 @@ class Run:
                 "Use a larger tol, a shorter run or a scheme of higher order.",
                 self.result(),
             ) from None
+        self._watch.report(self.state)
         own = self._plan.engine.flows
         self._earlier_flows += self._options.ranks.total(own) - own
         self._checkpoint(now=True)
@@ -124,13 +120,17 @@ class Run:
         at.parities, at.reference_mass = sector.parities, at.reference_mass or plan.engine.mass
         plan.engine.reference_mass = at.reference_mass
         if type(ranks) is not Alone:
-            arrays = self.task.save_at, self.fingerprint, state.psi
+            arrays = self.task.save_at, self.fingerprint, self.history, state.psi
             task = vars(self.task) | {"save_at": [zlib.crc32(array.data) for array in arrays]}
             ranks.join(plan, (task, model.basis, _machine.instruction_set()))
 
     @cached_property
     def fingerprint(self) -> Reals:
         return fingerprint(self.model, self.task.t_start, self.task.t_final)
+
+    @cached_property
+    def history(self) -> Reals:
+        return history(self.model, self.task)
 
     @property
     def state(self) -> State:
@@ -149,11 +149,13 @@ class Run:
             self._recorder.kept(),
             dataclasses.replace(self.at.stats),
             parameters_of(self.model.eq),
+            self.at.basis_error,
         )
 
     def _loop(self) -> None:
         at, task, steps = self.at, self.task, self._steps
-        self._check_resolution()
+        if at.open_axes < 0:
+            self._check_resolution()
         if isinstance(steps, AdaptiveSteps) and not at.next_dt and self._duration:
             parts = self._recorder.energy_parts(self.state)
             steps.start(at, sum(map(abs, parts.values())) / self.state.mass)
@@ -176,22 +178,27 @@ class Run:
         if self._may_collapse:
             flows, span = COLLAPSE_CHECK_FLOWS, 0.0
         while at.t != target:
-            self._state = None
-            self._steps.advance(at, target, flows, span, seconds)
-            bar.update(abs(at.t - self.task.t_start) - bar.n)
-            if at.t != target:
-                since_flows, since = (
-                    self._plan.engine.flows - self._checked[0],
-                    abs(at.t - self._checked[1]),
-                )
-                if since_flows >= flows and since >= 0.999 * span:
-                    self._check_resolution()
-                self._checkpoint()
+            stop = self._timeline.next_stop(at.t, target)
+            self._timeline.confine(self._plan.clock, at.origin, stop)
+            while at.t != stop:
+                count = -(-flows // self._steps.flows(at))
+                if self.task.tol is not None:  # a few steps may be all that the run takes
+                    count = min(count, at.looked_step + 1)
+                self._state, pause = None, Pause(count, span)
+                self._steps.advance(at, stop, pause, seconds)
+                if at.t == stop:
+                    at.origin, at.step = stop, 0
+                bar.update(abs(at.t - self.task.t_start) - bar.n)
+                if at.t != target:
+                    if pause.is_due(at):
+                        self._check_resolution()
+                    self._checkpoint()
         at.origin, at.step = target, 0
 
     def _save(self) -> bool:
         """Record the state. Returns whether the run should stop."""
-        self._check_resolution()
+        if self.at.t != self.at.looked:
+            self._check_resolution()
         self._recorder.record(self.state)
         self._checkpoint()
         callback = self._options.callback
@@ -199,7 +206,6 @@ class Run:
         return self._options.ranks.agree(answer is True or answer is np.True_)
 
     def _check_resolution(self) -> None:
-        self._checked = self._plan.engine.flows, self.at.t
         if self._may_collapse:
             if is_collapsing(self.model, self._resolved, self.state, self._recorder.energy_parts):
                 raise InstabilityError(
@@ -210,8 +216,7 @@ class Run:
                 )
             if self.state.tail <= LARGEST_TAIL:
                 self._resolved = self.state
-        dt = (self.task.dt or 0.0) if self.at.stats.steps else 0.0
-        self._warned = self._warned or warn_if_unresolved(self.model, self.state, dt)
+        self._watch.look(self.state, last=self.at.t == self.task.t_final)
 
     def _checkpoint(self, now: bool = False) -> None:
         keeper = self._options.keeper

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpecore import _checks, _machine, _spectral
+from gpecore import _checks, _limits, _sampling, _spectral
 from gpecore._axis import Axis, shaped
 from gpecore._errors import ResolutionWarning, warn_caller
+from gpecore._functions import called_on, has_components, tried_on
 from gpecore._hermite import Hermite
 from gpecore._types import Array, Complexes, Reals
 
@@ -38,7 +39,7 @@ class Basis:
         # Equal axes become one object, and share their matrices.
         self._axes = tuple(axes[axes.index(axis)] for axis in axes)
         self._shape = tuple(axis.n for axis in axes)
-        _machine.require_memory(
+        _limits.require_memory(
             f"a basis of shape {self._shape}", 32 * math.prod(self._shape), "Use fewer nodes."
         )
 
@@ -130,20 +131,27 @@ class Basis:
             Normalise to this total, or to one mass per component.
         t : float
             The state's time.
+
+        Warns
+        -----
+        ResolutionWarning
+            If the basis misses more than 1e-3 of f, between the nodes or beyond them.
         """
-        name = "the result of f"
-        result = _checks.function("f", f, "f(x, y, ...)")(*self.mesh)
-        if isinstance(result, list | tuple):
-            # In 1D, a list of n numbers is the values themselves.
-            several = not (self.shape == (len(result),) and all(np.ndim(x) == 0 for x in result))
-        else:
-            several = np.ndim(result) == self.dim + 1
+        state = self._on_nodes(_checks.function("f", f, "f(x, y, ...)"), t)
+        misses = _sampling.sampling_misses(self._axes, state._stack, f)
+        state._flaw = Flaw.of(misses, partial(_holding_function, self, f))
+        if state._flaw is not None and state._flaw.error > _sampling.LARGEST_ERROR:
+            warn_caller(state._flaw.warning("sampling f", _sampling.LARGEST_ERROR))
+        return state if mass is None else state.normalized(mass)
+
+    def _on_nodes(self, f: Callable[..., Any], t: float = 0.0) -> State:
+        name, result = "the result of f", called_on(f, self.mesh)
+        several = has_components(result, self.shape)
         parts = [
             _checks.on_nodes(name, _checks.number_array(name, part), self.shape)
             for part in (result if several else [result])
         ]
-        state = State(self, parts if several else parts[0], t)
-        return state if mass is None else state.normalized(mass)
+        return State(self, parts if several else parts[0], t)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Basis) and self._axes == other._axes
@@ -158,6 +166,59 @@ class Basis:
         return f"Basis({', '.join(map(repr, self._axes))})"
 
 
+def basis_or_none(axes: Sequence[Axis]) -> Basis | None:
+    try:
+        return Basis(*axes)
+    except ValueError:  # it would not fit in memory
+        return None
+
+
+def _holding_function(basis: Basis, f: Callable[..., Any]) -> Sequence[Axis]:
+    """Axes that hold f, each proposal being checked in its turn while that is cheap."""
+    axes: Sequence[Axis] = basis.axes
+    for attempt in range(4):
+        psi = tried_on(f, np.ix_(*(axis.nodes for axis in axes)))
+        misses = {} if psi is None else _sampling.sampling_misses(axes, np.nan_to_num(psi), f, 4)
+        error = _sampling.total_error(misses)
+        if attempt and error < 1e-9:
+            break
+        lacking = {k: miss for k, miss in misses.items() if miss.error > min(1e-10, error / 2)}
+        axes = [
+            lacking[k].better_axis(basis.dim) if k in lacking else a for k, a in enumerate(axes)
+        ]
+        if math.prod(axis.n for axis in axes) > 2**21:
+            break
+    return axes
+
+
+class Flaw(NamedTuple):
+    """What was lost when a state was put on its basis."""
+
+    error: float
+    axis: int
+    better_axes: Callable[[], Sequence[Axis]]
+
+    @classmethod
+    def of(
+        cls, misses: dict[int, _sampling.Miss], better_axes: Callable[[], Sequence[Axis]]
+    ) -> Flaw | None:
+        error = _sampling.total_error(misses)
+        if error < 1e-12:
+            return None
+        return cls(error, max(misses, key=lambda index: misses[index].error), better_axes)
+
+    def warning(self, action: str, limit: float) -> ResolutionWarning:
+        axes = self.better_axes()
+        return ResolutionWarning(
+            f"{action} left a relative error of {self.error:.1e}, above {limit:.1g}: axis "
+            f"{self.axis} ({'xyz'[self.axis]}) is too narrow or too coarse, so results may be "
+            f"wrong. Try Basis({', '.join(map(repr, axes))}), and smooth any jump or kink, also "
+            "at a wall.",
+            self.axis,
+            basis_or_none(axes),
+        )
+
+
 class State:
     """The values of ψ on the nodes of a basis, at one time. It never changes.
 
@@ -169,6 +230,8 @@ class State:
     t : float
         The state's clock.
     """
+
+    _flaw: Flaw | None = None
 
     def __init__(self, basis: Basis, psi: ArrayLike, t: float = 0.0) -> None:
         _checks.instance("basis", basis, Basis)
@@ -257,7 +320,9 @@ class State:
         scaled = (groups / np.where(peaks, peaks, 1)[:, None]).view(complex).reshape(stack.shape)
         have = self._basis.integrate(_spectral.density(scaled)).reshape(len(wanted), -1).sum(axis=1)
         scaled *= shaped(np.sqrt(wanted / np.where(have, have, 1)), -stack.ndim)
-        return State._adopt(self._basis, scaled.reshape(self._psi.shape), self._t)
+        state = State._adopt(self._basis, scaled.reshape(self._psi.shape), self._t)
+        state._flaw = self._flaw
+        return state
 
     def on_grid(self, *coordinates: ArrayLike) -> Complexes:
         """ψ on the tensor grid of one 1D array per axis, by spectral interpolation.
@@ -271,7 +336,7 @@ class State:
         if any(sum(n != 1 for n in c.shape) > 1 for c in points):
             raise ValueError("coordinates must be 1D arrays, not the output of meshgrid")
         size = len(self._stack) * math.prod(c.size for c in points)
-        _machine.require_memory("the grid of coordinates", 32 * size, "Use fewer points.")
+        _limits.require_memory("the grid of coordinates", 32 * size, "Use fewer points.")
         values = self._basis.forward(self._psi)
         for at, axis in enumerate(self._basis.axes, -len(points)):
             values = _spectral.evaluate(axis, values, points[at].ravel(), at)
@@ -284,22 +349,25 @@ class State:
         return State._adopt(basis, values, self._t)
 
     def resampled(self, basis: Basis) -> State:
-        """This state on another basis. It is not renormalised, and warns if its mass changes."""
+        """This state on another basis. It is not renormalised, and warns if it loses over 1e-3."""
         if _checks.instance("basis", basis, Basis).dim != self._basis.dim:
             raise ValueError(f"basis has {basis.dim} axes: give one with {self._basis.dim}")
-        state = self._moved_to(basis)
-        if abs(state.mass - self.mass) > 1e-3 * self.mass:
-            warn_caller(
-                ResolutionWarning(
-                    f"resampling changed the mass from {self.mass:.6g} to {state.mass:.6g}: "
-                    "use a basis that is wide and fine enough for the whole state"
-                )
-            )
+        state, axes = self._moved_to(basis), list(basis.axes)
+        misses = _sampling.resampling_misses(self._basis.axes, self._stack, axes)
+        for index, miss in misses.items():
+            if miss.error > 1e-12:
+                axes[index] = _sampling.holding_state(miss, axes[index], basis.dim)
+        state._flaw = flaw = Flaw.of(misses, axes.copy)
+        if flaw is not None and flaw.error > _sampling.LARGEST_ERROR:
+            action = f"resampling, from a mass of {self.mass:.6g} to {state.mass:.6g},"
+            warn_caller(flaw.warning(action, _sampling.LARGEST_ERROR))
+        if self._flaw is not None and (flaw is None or flaw.error < self._flaw.error):
+            state._flaw = self._flaw
         return state
 
     def mean(self, f: Callable[..., Any] | ArrayLike) -> Any:
         """``∫ f |ψ|² / mass``, for a function ``f(x, y, ...)`` or an array on the nodes."""
-        values = _checks.number_array("f", f(*self._basis.mesh) if callable(f) else f)
+        values = _checks.number_array("f", called_on(f, self._basis.mesh) if callable(f) else f)
         weighted = _checks.on_nodes("f", values, self._basis.shape) * _spectral.density(self._stack)
         return self._basis.integrate(weighted.sum(axis=0)) / self._nonzero_mass("state")
 
@@ -313,3 +381,15 @@ class State:
 
     def __repr__(self) -> str:
         return f"State(shape={self._psi.shape}, t={self._t:g}, mass={self.mass:.9g})"
+
+
+class HasState:
+    """A result, which may stand wherever its state is wanted."""
+
+    state: State
+
+
+def as_state(name: str, value: object) -> State:
+    if isinstance(value, HasState):
+        return value.state
+    return _checks.instance(name, value, State, "basis.sample(f) or State(basis, psi) makes one")

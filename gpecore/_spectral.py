@@ -110,6 +110,18 @@ class Spectrum:
         pairs = zip(self._axes, self._sums, strict=True)
         return [math.sqrt(sums[0, axis._top_modes].sum() / self._total) for axis, sums in pairs]
 
+    def top_bands(self, index: int) -> list[float]:
+        """The shares of the mass in an axis's top modes, and in two such bands below them."""
+        squares, top = self._sums[index, 0, : self._axes[index].n], self._axes[index]._top_modes
+        count = top.stop - top.start
+        if isinstance(self._axes[index], Fourier):  # its top modes lie in the middle
+            count = (count + 1) // 2
+        within = [
+            float(squares[max(0, top.start - k * count) : top.stop + k * count].sum()) / self._total
+            for k in range(3)
+        ]
+        return [within[0], max(0.0, within[1] - within[0]), max(0.0, within[2] - within[1])]
+
     def expectation(self, index: int, operator: Bands) -> float:
         """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""
         total = 0.0

@@ -1,14 +1,17 @@
 """The reusable plan, for programs that own the loop over time."""
 
 import copy
+import weakref
+import zlib
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpecore import _checks, _engine, _machine
+from gpecore import _checks, _engine
+from gpecore._blas import serial_blas
 from gpecore._equation import Equation
-from gpecore._errors import InstabilityError
+from gpecore._errors import InstabilityError, warn_caller
 from gpecore._model import Model
 from gpecore._plan import LARGEST_DRIFT, Plan, Program, check_scheme
 from gpecore._scheme import Scheme, recipe_of
@@ -20,6 +23,7 @@ from gpecore._types import Complexes
 
 _COMPLEX = np.dtype(complex)
 _BUSY = "another thread is using this Stepper: give each thread its own"
+_NO_TIME = _checks.Default(0.0)
 
 
 def unstable(state: State, dt: float) -> InstabilityError:
@@ -57,10 +61,12 @@ class Stepper:
         if self._dt < 0 and model.damped:
             raise ValueError("dt must be positive: Damping cannot run backwards")
         recipe = recipe_of(scheme)
-        with _machine.serial_blas:
+        with serial_blas:
             self._plan = Plan(model, Sector(basis), recipe, threads)
             Program(self._plan, recipe).select(self._dt)
         self._engine, self._shape = self._plan.engine, model.psi_shape
+        self._minds_time = not model.static
+        self._last_call: tuple[weakref.ref[Complexes], int, int] | None = None
 
     @property
     def equation(self) -> Equation:
@@ -92,7 +98,7 @@ class Stepper:
         """The flows run so far."""
         return self._engine.flows
 
-    def advance(self, psi: Complexes, steps: int = 1, t: float = 0.0) -> float:
+    def advance(self, psi: Complexes, steps: int = 1, t: float = _NO_TIME) -> float:
         """Take steps, in place.
 
         After an exception, Ctrl-C included, `psi` holds the last whole step and `t` its time.
@@ -103,7 +109,8 @@ class Stepper:
             Writable, C-contiguous and complex128.
         steps : int
         t : float
-            The time of `psi`.
+            The time of `psi`. Without it every call starts at 0: a loop of such calls gets one
+            warning if the equation depends on time.
 
         Returns
         -------
@@ -120,7 +127,11 @@ class Stepper:
         # The usual cases are spelt out: two calls would add a sixth to the overhead.
         if type(steps) is not int or not 0 <= steps < 2**62:
             steps = _checks.integer("steps", steps, 0)
-        if type(t) is not float or t - t:
+        if t is _NO_TIME:
+            if self._minds_time:
+                return self._advance_from_zero(psi, steps)
+            t = 0.0
+        elif type(t) is not float or t - t:
             t = _checks.real("t", t)
         status, reached = self._engine.advance(psi, steps, t)
         if not status:
@@ -130,6 +141,23 @@ class Stepper:
         if status == _engine.NOT_FINITE:
             raise ValueError("psi holds NaN or infinity, or its mass overflows: give finite values")
         raise unstable(State(self.basis, psi, reached), self._dt)
+
+    def _advance_from_zero(self, psi: Complexes, steps: int) -> float:
+        """Warn if this goes on from the last result, rather than starting afresh."""
+        before = zlib.crc32(psi.data)
+        if self._last_call is not None:
+            array, start, end = self._last_call
+            if before != start and (array() is psi or before == end):
+                self._minds_time = False
+                warn_caller(
+                    UserWarning(
+                        "advance starts the clock at 0 in every call, and this equation depends on "
+                        "time: pass t, as in t = stepper.advance(psi, steps, t)"
+                    )
+                )
+        reached = self.advance(psi, steps, 0.0)
+        self._last_call = weakref.ref(psi), before, zlib.crc32(psi.data)
+        return reached
 
     def _check_array(self, psi: object) -> None:
         remedy = "it is changed in place, so pass np.array(psi, complex, order='C')"

@@ -1,6 +1,7 @@
 """From the laboratory's units to the equation's, and back."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from types import MappingProxyType
 from typing import Any
@@ -33,6 +34,16 @@ def _the_one_given(**choices: tuple[Any, float]) -> tuple[str, Any, float]:
     return given[0]
 
 
+def _daltons_of(species: object) -> float | None:
+    """The element and the mass number may come in either order and case."""
+    if species is None:
+        return None
+    name = "".join(re.findall("[a-z]+", str(species).lower()) + re.findall(r"\d+", str(species)))
+    if not isinstance(species, str) or name.capitalize() not in SPECIES:
+        raise ValueError(f"species must be one of {[*SPECIES]}: for another, give mass_daltons")
+    return SPECIES[name.capitalize()]
+
+
 def _scaled(values: ArrayLike, factor: float) -> Any:
     result = _checks.number_array("values", values, finite=False) * factor
     return result if result.ndim else result.item()
@@ -47,7 +58,7 @@ class Experiment:
     Parameters
     ----------
     species : str, optional
-        A key of `SPECIES`, such as ``"Rb87"``.
+        A key of `SPECIES`, such as ``"Rb87"``. ``"87Rb"`` and ``"rb-87"`` mean the same.
     mass_daltons : float, optional
         The atom's mass, in place of `species`.
     atoms : float
@@ -72,10 +83,8 @@ class Experiment:
         trap_rad_per_s: Sequence[float] | None = None,
         dim: int = 3,
     ) -> None:
-        if species is not None and (not isinstance(species, str) or species not in SPECIES):
-            raise ValueError(f"species must be one of {[*SPECIES]}: for another, give mass_daltons")
         name, daltons, unit = _the_one_given(
-            species=(SPECIES.get(species or ""), constants.atomic_mass),
+            species=(_daltons_of(species), constants.atomic_mass),
             mass_daltons=(mass_daltons, constants.atomic_mass),
         )
         if _checks.positive(name, daltons) < 1e-10:

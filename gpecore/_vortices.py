@@ -9,7 +9,7 @@ import numpy as np
 from gpecore import _checks, _spectral
 from gpecore._axis import Axis
 from gpecore._boxes import Box, Fourier
-from gpecore._space import State
+from gpecore._space import HasState, State, as_state
 from gpecore._types import Array, Complexes, Reals
 
 _EMPTY = 1e-7  # of the peak density: zeros joined by less than this are one vortex
@@ -73,7 +73,7 @@ def _polished(psi: Complexes, cell: Reals) -> Reals:
     return result
 
 
-def find_vortices(state: State, *, threshold: float = 1e-3) -> Vortices:
+def find_vortices(state: State | HasState, *, threshold: float = 1e-3) -> Vortices:
     """The zeros of a 2D state around which its phase turns.
 
     Parameters
@@ -91,7 +91,8 @@ def find_vortices(state: State, *, threshold: float = 1e-3) -> Vortices:
     """
     from scipy import ndimage
 
-    if _checks.instance("state", state, State).basis.dim != 2 or len(state._stack) > 1:
+    state = as_state("state", state)
+    if state.basis.dim != 2 or len(state._stack) > 1:
         raise ValueError(
             "state must be 2D and of one component: for a mixture, pass its .component(i)"
         )
@@ -136,7 +137,7 @@ def find_vortices(state: State, *, threshold: float = 1e-3) -> Vortices:
 
 
 def imprint_vortex(
-    state: State,
+    state: State | HasState,
     position: Sequence[float] = (0.0, 0.0),
     charge: int = 1,
     *,
@@ -155,7 +156,8 @@ def imprint_vortex(
         The radius of the dip in density, best the healing length ``1 / sqrt(2 μ)``. By default
         two spacings of the nodes.
     """
-    basis = _checks.instance("state", state, State).basis
+    state = as_state("state", state)
+    basis = state.basis
     if basis.dim < 2:
         raise ValueError("state must have 2 or 3 dimensions to hold a vortex")
     if not _checks.is_sequence(position):

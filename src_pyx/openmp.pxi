@@ -28,12 +28,14 @@ cdef extern from * nogil:
 
 ctypedef void (*Task)(void* job, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil
 
-# A forked child inherits OpenMP's record of its parent's threads, and would wait for them for ever.
-cdef long importing_process = getpid()
+cdef extern from "fork_guard.h":
+    bint runtime_is_inherited()
+
+cdef long threading_process = -1 if runtime_is_inherited() else getpid()
 
 
 cdef inline bint can_thread() noexcept nogil:
-    return GPECORE_OPENMP != 0 and getpid() == importing_process
+    return GPECORE_OPENMP != 0 and getpid() == threading_process
 
 
 cdef inline void run_task(

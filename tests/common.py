@@ -80,9 +80,9 @@ start = basis.sample(lopsided, mass=1)
 """
 
 
-def run_python(code, *, launcher=(), cwd=None, timeout=120, **variables):
+def run_python(code, *, launcher=(), cwd=None, timeout=120, preamble=PREAMBLE, **variables):
     done = subprocess.run(
-        [*launcher, sys.executable, "-c", PREAMBLE + textwrap.dedent(code)],
+        [*launcher, sys.executable, "-c", preamble + textwrap.dedent(code)],
         env=environment(**variables),
         cwd=cwd,
         capture_output=True,

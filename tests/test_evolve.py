@@ -86,6 +86,7 @@ def test_zero_steps(step):
 
 
 @pytest.mark.parametrize("step", [{"dt": 0.05, "scheme": blanes_moan(4)}, {"tol": 1e-13}])
+@unresolved
 def test_backwards_undoes_forwards(step):
     there = gp.evolve(EQ, START, 1.0, **step).state
     back = gp.evolve(EQ, there, 0.0, save_at=[1, 0.5, 0], **step)
@@ -141,6 +142,7 @@ def test_one_warning_whose_proposal_cures(eq, axis, words):
 
 
 @pytest.mark.parametrize("center", [0, 30])
+@unresolved
 def test_a_packet_far_off_centre_is_never_cut_off_silently(center):
     start = gp.Basis(gp.Hermite(64, center=center)).sample(
         lambda x: gaussian((x - 30) / 1.5), mass=1

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import time
 import tracemalloc
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -17,9 +16,8 @@ from gpecore.schemes import affine, blanes_moan, extrapolated
 from tests.common import PREAMBLE, environment, gaussian, lopsided, lopsided_pair, run_python
 
 EQ = gp.Equation(1, 2.0, terms=[gp.Drive(np.cos, np.sin)])
-START = gp.Basis.hermite(48).sample(lopsided)
+START = gp.Basis.hermite(64).sample(lopsided)
 OBSERVE = {"width": lambda state: state.mean(lambda x: x**2)}
-FIXTURE = Path(__file__).parent / "data" / "version1.nc"
 
 
 def assert_same_state(ours, theirs):
@@ -42,15 +40,17 @@ def assert_same_run(ours, theirs):
 
 
 def test_a_state_comes_back_and_opens_in_xarray(tmp_path):
-    basis = gp.Basis(gp.Hermite(5, 0.7, 1), gp.Fourier(4, (-1, 2)), gp.Sine(1, (0, 1)))
-    state = basis.sample(lopsided_pair, t=0.1)
+    basis = gp.Basis(gp.Hermite(5, 0.7, 1), gp.Fourier(4, (-1, 2), True), gp.Sine(1, (0, 1)))
+    state = gp.State(basis, lopsided_pair(*basis.mesh), 0.1)
     gp.save(tmp_path / "état 1.nc", state)
     assert_same_state(gp.load(tmp_path / "état 1.nc"), state)
     with xarray.open_dataset(tmp_path / "état 1.nc") as data:
-        assert data.psi_real.dims == ("component", "x", "y", "z") and data.format_version == 1
+        assert data.psi_real.dims == ("component", "x", "y", "z") and data.format_version == 2
         assert_array_equal(data.y, basis.nodes[1])
         mass = (data.weights * (data.psi_real**2 + data.psi_imag**2)).sum()
         assert float(mass) == pytest.approx(state.mass)
+        data.to_netcdf(tmp_path / "again.nc")
+    assert_same_state(gp.load(tmp_path / "again.nc"), state)
 
 
 @pytest.mark.parametrize("beta", [0.0, [[2.0]], [[30, 50], [50, 30]]])
@@ -68,7 +68,8 @@ def test_a_ground_state_comes_back(tmp_path, beta):
 
 @pytest.mark.parametrize("save_at", [[], [0, 0.5, 1]])
 def test_a_run_comes_back_whatever_its_observables(tmp_path, save_at):
-    awkward = {name: lambda s: s.t for name in ("x", "time", "a/b", "", "⟨r²⟩ ", "seed_energies")}
+    names = ("x", "time", "a/b", "", "⟨r²⟩ ", "seed_energies", "a\0b", "ab", "\0", "a\ud800")
+    awkward = {name: lambda s: s.t for name in names}
     kinds = {
         "complex": lambda s: s.psi[:4].reshape(2, 2),
         "late": lambda s: s.t > 0,
@@ -212,13 +213,13 @@ def replace_psi(file, **options):
 @pytest.mark.parametrize(
     ("words", "damage"),
     [
-        ("upgrade", lambda file: file.attrs.modify("format_version", 2)),
+        ("upgrade", lambda file: file.attrs.modify("format_version", 3)),
         ("not written by gpecore", lambda file: file.attrs.pop("gpecore_version")),
         ("damaged", lambda file: file.attrs.create("kind", "os.system")),
         ("no variable x", lambda file: file.pop("x")),
         ("declares a size", lambda file: replace_psi(file, shape=(10**6, 10**6), chunks=(8, 8))),
-        ("declares a size", lambda file: replace_psi(file, shape=(48,))),
-        ("other files", lambda file: replace_psi(file, shape=(48,), external=[("raw", 0, 384)])),
+        ("declares a size", lambda file: replace_psi(file, shape=(64,))),
+        ("other files", lambda file: replace_psi(file, shape=(64,), external=[("raw", 0, 512)])),
     ],
 )
 def test_an_altered_file_is_refused(tmp_path, words, damage):
@@ -243,24 +244,10 @@ def test_a_cut_foreign_or_corrupt_file_is_refused(tmp_path):
         gp.load(tmp_path / "absent.nc")
 
 
-def test_version_1_still_opens_and_resumes(tmp_path):
-    # evolve(Equation(1, 2.0), hermite(24).sample(lopsided), 1, dt=0.125, scheme=affine(4),
-    #        save_at=[0, 0.5, 1], observe=OBSERVE, checkpoint=...), stopped at t = 0.5.
-    eq, start = gp.Equation(1, 2.0), gp.Basis.hermite(24).sample(lopsided)
-    path = shutil.copy(FIXTURE, tmp_path)
-    assert gp.load(path).times.tolist() == [0, 0.5]
-    resumed = gp.resume(eq, path, observe=OBSERVE)
-    fresh = gp.evolve(
-        eq, start, 1, dt=0.125, scheme=affine(4), save_at=[0, 0.5, 1], observe=OBSERVE
-    )
-    assert resumed.state.psi == pytest.approx(fresh.state.psi, abs=1e-14)
-    assert resumed.observables["width"] == pytest.approx(fresh.observables["width"], abs=1e-14)
-
-
 @pytest.mark.parametrize(
     ("module", "extra", "call"),
     [
-        ("h5netcdf", "io", lambda path: gp.save(path, START)),
+        ("h5py", "io", lambda path: gp.save(path, START)),
         ("matplotlib.pyplot", "plot", lambda path: gp.plot.density(START)),
         ("mpi4py.MPI", "mpi", lambda path: gp.evolve(EQ, START, 1, comm=1)),
     ],

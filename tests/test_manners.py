@@ -135,7 +135,7 @@ def test_nothing_leaks():
             for _ in range(plans):
                 gp.Stepper(driven, basis, gp.schemes.affine(4), 0.1).advance(start.psi.copy())
             stepper = gp.Stepper(eq, small, gp.schemes.strang(), 0.1)
-            psi = small.sample(lopsided).psi.copy()
+            psi = lopsided(*small.mesh)
             for _ in range(calls):
                 stepper.advance(psi)
             # A plan must go with its last reference. Collecting also empties Python's free lists.
@@ -145,8 +145,9 @@ def test_nothing_leaks():
 
         gc.collect()
         gc.disable()
-        before, after = work(100, 1000), work(1000, 100_000)
-        assert after[0] - before[0] < 1 and after[1] - before[1] < 300, (before, after)
+        # A leak grows in every round, by 300 blocks at the least. Caches fill in some of them.
+        growth = np.diff([work(300, 30_000) for _ in range(5)], axis=0).min(axis=0)
+        assert growth[0] < 0.2 and growth[1] < 100, growth
     """)
 
 

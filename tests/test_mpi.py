@@ -38,13 +38,14 @@ def test_ranks_share_the_chains_and_fail_together(ranks, tmp_path):
             lambda: run(observe={"a": lambda state: trouble(state.t)}),
             lambda: run(callback=lambda state: trouble(state.t - 0.45), dt=None),
         ):
-            with pytest.raises(ZeroDivisionError if comm.rank == 1 else RuntimeError):
+            with pytest.raises(ZeroDivisionError) as caught:
                 call()
+            assert comm.rank == 1 or isinstance(caught.value, RuntimeError)
         with pytest.raises(ValueError, match="differ"):
             run(end=1 + comm.rank)
         with pytest.raises(gp.InstabilityError):
             run(gp.Equation(2, 900.0), 50)
-        with pytest.raises(FileNotFoundError if comm.rank == 0 else RuntimeError):
+        with pytest.raises(FileNotFoundError):
             run(checkpoint=gp.Checkpoint("missing/run.nc"))
 
         def stop(state):
@@ -56,6 +57,32 @@ def test_ranks_share_the_chains_and_fail_together(ranks, tmp_path):
         """,
         launcher=mpiexec(ranks),
         cwd=tmp_path,
+    )
+
+
+def test_ctrl_c_on_one_rank_and_a_collapse_end_all_alike():
+    run_python(
+        """
+        import os, signal, threading
+        import pytest
+        from mpi4py import MPI
+
+        comm, delays = MPI.COMM_WORLD, np.random.default_rng(0).uniform(0, 0.02, 30)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for attempt, delay in enumerate(delays):
+
+            def interrupt(state):
+                if comm.rank == attempt % 2:
+                    threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
+
+            how = dict(dt=0.01, scheme=gp.schemes.affine(6)) if attempt % 3 else {}
+            with pytest.raises(KeyboardInterrupt):
+                gp.evolve(eq, start, 1e4, callback=interrupt, comm=comm, **how)
+        with pytest.raises(gp.InstabilityError, match="collapses") as caught:
+            gp.evolve(gp.Equation(2, -12.0), start, 5, comm=comm)
+        assert len(set(comm.allgather(str(caught.value)))) == 1
+        """,
+        launcher=mpiexec(2),
     )
 
 

@@ -33,7 +33,7 @@ def test_the_centre_of_mass_follows_its_exact_equations(axes, omega):
 def test_a_round_trap_keeps_angular_momentum_and_only_turns_the_picture():
     eq, start = (
         gp.Equation(2, 3.0, terms=[gp.Rotation(0.5)]),
-        gp.Basis.hermite((72, 72)).sample(lopsided),
+        gp.Basis.hermite((90, 90)).sample(lopsided),
     )
     turned = gp.evolve(eq, start, np.pi, tol=1e-10, observe={"L": gp.angular_momentum})
     assert_allclose(turned.observables["L"], 0.4 * 0.4 - 0.1 * 0.2, atol=1e-10)

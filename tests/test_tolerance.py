@@ -58,11 +58,13 @@ def test_any_scheme_takes_a_tolerance(scheme):
     assert tol / 3000 < distance(run.state, converged("driven")) <= 3 * tol
 
 
+@unresolved
 def test_the_order_follows_the_tolerance():
     loose, tight = (gp.evolve(*CASES["1D"], tol=tol).stats for tol in (1e-3, 1e-12))
     assert tight.flows / tight.steps > 1.5 * loose.flows / loose.steps
 
 
+@unresolved
 def test_a_sudden_quench_is_crossed():
     def pushed(amplitude):
         return gp.Equation(1, 2.0, terms=[gp.Drive(lambda x: x, amplitude)])

@@ -1,5 +1,6 @@
-"""Replacing a file all at once, or not at all."""
+"""Replacing a file all at once or not at all, and keeping other writers from it."""
 
+import fcntl
 import io
 import os
 from collections.abc import Iterator
@@ -72,3 +73,30 @@ def replacing(path: Path, sole_writer: bool) -> Iterator[io.FileIO]:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+@contextmanager
+def reserved(path: Path) -> Iterator[None]:
+    """Refuse other runs on this path. The system frees the lock of a run that is killed."""
+    check_writable(path)
+    marker = path.with_name(f".{path.name}.lock")
+    while True:
+        with marker.open("a") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise ValueError(
+                    f"another run is keeping its checkpoint in {path}: give each run its own path"
+                ) from None
+            except OSError:
+                pass  # this file system has no locks
+            try:
+                current = os.path.samestat(os.fstat(file.fileno()), marker.stat())
+            except FileNotFoundError:
+                current = False
+            if current:  # or else its last holder removed it just now
+                try:
+                    yield
+                finally:
+                    marker.unlink(missing_ok=True)
+                return

@@ -3,29 +3,44 @@
 import dataclasses
 import os
 from collections.abc import Callable
-from typing import Any
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpecore import _checks, _machine
+from gpecore import _checks, _interrupts
+from gpecore._blas import serial_blas
 from gpecore._equation import Equation
-from gpecore._evolve import checked_options, checked_task, together
-from gpecore._files.atomic import checked_path
+from gpecore._evolve import checked_options
+from gpecore._files.atomic import checked_path, reserved
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._files.results import read_evolution, write_evolution
 from gpecore._files.states import StoredStates
-from gpecore._fingerprint import fingerprint
+from gpecore._fingerprint import fingerprint, histories_agree, history
 from gpecore._model import Model
+from gpecore._ranks import together
 from gpecore._recording import BUILT_IN, Observers, Recorder, checked_observers
 from gpecore._results import Evolution
 from gpecore._run import Keeper, Run
 from gpecore._scheme import HIGHEST_ORDER, Flow, Scheme
 from gpecore._space import State
 from gpecore._stepping import Position
+from gpecore._task import Task, checked_task
+from gpecore._types import Reals
 from gpecore.schemes import affine, extrapolated
 
-_TASK = ("t_start", "t_final", "dt", "tol")
+_TASK = ("t_start", "t_final", "dt", "tol", "max_dt", "given_tol")
 _POSITION = ("origin", "step", "next_dt", "level", "next_raise", "reserve", "reference_mass")
+_WATCH = (
+    "phase_error",
+    "open_axes",
+    "hidden_detail",
+    "looked",
+    "looked_step",
+    "terms_looked",
+    "patience",
+)
 
 
 class Checkpoint(Keeper):
@@ -33,6 +48,7 @@ class Checkpoint(Keeper):
 
     It is written at the start, at the end, and every so often between, each time atomically.
     With ``keep_states=True`` the snapshots go to the folder ``<path>.states``, not to memory.
+    A path that another run is using is refused.
 
     Parameters
     ----------
@@ -48,19 +64,30 @@ class Checkpoint(Keeper):
     def _snapshots(self, run_id: str, writes: bool) -> StoredStates:
         return StoredStates(self.path.with_name(self.path.name + ".states"), run_id, 0, writes)
 
+    def _reserved(self) -> AbstractContextManager[None]:
+        return reserved(self.path)
+
+    @_interrupts.held_back()
     def _write(self, run: Run) -> None:
         result, task = run.result(), run.task
         with writing(self.path, "Evolution", sole_writer=True) as writer:
             write_evolution(writer, result, with_states=False)
             writer.attributes(
                 {f"run_{name}": getattr(task, name) for name in _TASK}
-                | {f"run_{name}": getattr(run.at, name) for name in (*_POSITION, "parities")}
+                | {
+                    f"run_{name}": getattr(run.at, name)
+                    for name in (*_POSITION, *_WATCH, "parities")
+                }
                 | {"run_id": run.run_id, "run_every_seconds": self.every_seconds}
             )
             if isinstance(result.states, StoredStates):
                 writer.attributes({"states_folder": result.states.folder.name})
             writer.array("run_save_at", ("run_saves",), task.save_at)
             writer.array("run_fingerprint", ("run_numbers",), run.fingerprint)
+            if task.breaks:
+                writer.array("run_breaks", ("run_break",), np.array(task.breaks))
+            if len(run.history):
+                writer.array("run_history", ("run_fields", "run_parts"), run.history)
             if task.scheme is not None:
                 _write_scheme(writer, task.scheme)
 
@@ -98,16 +125,65 @@ def _read_scheme(reader: Reader) -> Scheme | None:
 
 def _read_position(reader: Reader, so_far: Evolution) -> Position:
     numbers = {name: reader.attribute(f"run_{name}") for name in _POSITION}
+    if reader.optional("run_open_axes") is not None:
+        numbers |= {name: reader.attribute(f"run_{name}") for name in _WATCH}
+        numbers["basis_error"] = so_far.basis_error
     for name, value in numbers.items():
-        if name in ("step", "level", "next_raise"):
+        if isinstance(getattr(Position, name, 0.0), int):
             _checks.integer(name, value, 0, HIGHEST_ORDER // 3 if name == "level" else 2**62)
-        else:
-            _checks.real(name, value)
+        elif _checks.real(name, value) < 0 and name == "patience":
+            raise ValueError("its patience is damaged")
     parities = tuple(np.ravel(reader.attribute("run_parities")).tolist())
     if len(parities) != so_far.state.basis.dim or not set(parities) <= {-1, 0, 1}:
         raise ValueError("its parities are damaged")
     stats = dataclasses.replace(so_far.stats)
     return Position(so_far.state.t, **numbers, parities=parities, stats=stats)
+
+
+class _Stored(NamedTuple):
+    so_far: Evolution
+    at: Position
+    run_id: str
+    keeper: Checkpoint
+    span: tuple[float, float]
+    arguments: dict[str, Any]  # of `checked_task`
+    given_tol: float | None
+    fingerprint: Reals
+    history: Reals | None  # format 1 has none
+
+
+@_interrupts.held_back()
+def _read_checkpoint(source: Path) -> _Stored:
+    with reading(source) as reader:
+        if reader.optional("run_t_final") is None:
+            raise ValueError("it is no checkpoint: pass load(path) or its state to evolve")
+        so_far = read_evolution(reader, source)
+        arguments: dict[str, Any] = {name: reader.optional(f"run_{name}") for name in _TASK} | {
+            "scheme": _read_scheme(reader),
+            "save_at": reader.array("run_save_at"),
+            "keep_states": isinstance(so_far.states, StoredStates),
+            "breaks": reader.array("run_breaks") if "run_breaks" in reader else (),
+        }
+        return _Stored(
+            so_far,
+            _read_position(reader, so_far),
+            reader.attribute("run_id"),
+            Checkpoint(source, reader.attribute("run_every_seconds")),
+            (arguments.pop("t_start"), arguments.pop("t_final")),
+            arguments,
+            arguments.pop("given_tol"),
+            reader.array("run_fingerprint"),
+            reader.array("run_history") if "run_history" in reader else None,
+        )
+
+
+def _is_same_equation(stored: _Stored, model: Model, task: Task) -> bool:
+    numbers = fingerprint(model, *stored.span)
+    return (
+        numbers.shape == stored.fingerprint.shape
+        and np.allclose(numbers, stored.fingerprint, 1e-12, 1e-300)
+        and (stored.history is None or histories_agree(history(model, task), stored.history))
+    )
 
 
 def resume(
@@ -140,20 +216,17 @@ def resume(
     Evolution
         The whole run, from its first start.
     """
-    with together(comm) as ranks, _machine.serial_blas:
+    with together(comm) as ranks, serial_blas, ExitStack() as held:
         _checks.instance("eq", eq, Equation)
         source, observers = checked_path(path), checked_observers(observe)
-        with reading(source) as reader:
-            if reader.optional("run_t_final") is None:
-                raise ValueError("it is no checkpoint: pass load(path) or its state to evolve")
-            so_far, run_id = read_evolution(reader, source), reader.attribute("run_id")
-            at, scheme = _read_position(reader, so_far), _read_scheme(reader)
-            start, end, dt, tol = (reader.optional(f"run_{name}") for name in _TASK)
-            save_at, recorded = reader.array("run_save_at"), reader.array("run_fingerprint")
-            keeper = Checkpoint(source, reader.attribute("run_every_seconds"))
-        model = Model.of_state(eq, so_far.state, "the file's state")
-        numbers = fingerprint(model, start, end)
-        if numbers.shape != recorded.shape or not np.allclose(numbers, recorded, 1e-12, 1e-300):
+        if ranks.leads:
+            held.enter_context(reserved(source))
+        stored = _read_checkpoint(source)
+        so_far, run_id = stored.so_far, stored.run_id
+        model, state = Model.with_state(eq, so_far, "the file's state")
+        task = checked_task(model, *stored.span, **stored.arguments)
+        task = dataclasses.replace(task, given_tol=stored.given_tol)
+        if not _is_same_equation(stored, model, task):
             raise ValueError(
                 f"eq is not the equation of the run in {source}, which had {so_far._parameters}: "
                 "pass that one, or go on with evolve(eq, load(path).state, ...)"
@@ -164,7 +237,6 @@ def resume(
         states = None
         if isinstance(so_far.states, StoredStates):
             states = StoredStates(so_far.states.folder, run_id, len(so_far.times), ranks.leads)
-        task = checked_task(model, start, end, dt, tol, scheme, save_at, states is not None)
-        options = checked_options(callback, progress, threads, keeper, ranks)
+        options = checked_options(callback, progress, threads, stored.keeper, ranks)
         recorder = Recorder(model, observers, states, so_far.observables)
-        return Run(model, task, options, recorder, at, run_id).finish(so_far.state)
+        return Run(model, task, options, recorder, stored.at, run_id).finish(state)

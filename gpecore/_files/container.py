@@ -1,4 +1,4 @@
-"""Named arrays and attributes in netCDF-4: written through h5netcdf, and read with suspicion."""
+"""Named arrays and attributes in netCDF-4: written by its conventions, read with suspicion."""
 
 import math
 import re
@@ -9,50 +9,79 @@ from typing import Any
 
 import numpy as np
 
-from gpecore import _machine
+from gpecore import _limits, _machine
 from gpecore._files.atomic import replacing
 from gpecore._types import Array
 from gpecore._version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _CHUNK = 2**17  # values
 _BUILT_IN_FILTERS = {1, 2, 3}  # deflate, shuffle, Fletcher's checksum: any other loads a plug-in
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10d}"
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+
+
+def _storable(value: Any) -> Any:
+    """Text that HDF5 would cut short or refuse becomes its code points."""
+    if isinstance(value, str) and _UNSTORABLE.search(value):
+        return np.array([*map(ord, value)], np.uint32)
+    return value
 
 
 class Writer:
+    """A netCDF dimension is an HDF5 dimension scale. h5netcdf takes ten times as long over this."""
+
     def __init__(self, file: Any) -> None:
         self._file = file
+        self._scales: dict[str, Any] = {}
 
-    def attributes(self, values: Mapping[str, Any]) -> None:
-        self._file.attrs.update(
-            {name: value for name, value in values.items() if value is not None}
-        )
+    def attributes(self, values: Mapping[str, Any], of: Any = None) -> None:
+        attributes = (self._file if of is None else of).attrs
+        for name, value in values.items():
+            if value is not None:
+                attributes[name] = _storable(value)
 
-    def dimension(self, name: str, size: int) -> None:
-        if name not in self._file.dimensions:
-            self._file.dimensions[name] = size
-
-    def declare(
-        self, name: str, dimensions: tuple[str, ...], dtype: Any, /, **attributes: Any
-    ) -> Any:
-        shape = [self._file.dimensions[dimension].size for dimension in dimensions]
-        chunks = [max(1, n) for n in shape]
-        if dimensions[0] == "time" and name.startswith("states_"):
-            chunks[0] = 1
+    def _create(self, name: str, shape: tuple[int, ...], dtype: Any, first_chunk: int) -> Any:
+        chunks = [max(1, n) for n in (first_chunk, *shape[1:])]
         for k in range(len(chunks)):
             chunks[k] = max(1, min(chunks[k], _CHUNK // math.prod(chunks[k + 1 :])))
-        variable = self._file.create_variable(
-            name, dimensions, dtype, chunks=tuple(chunks), fletcher32=True
+        limits = tuple(n or None for n in shape)  # netCDF's empty dimensions are unlimited
+        return self._file.create_dataset(
+            name,
+            shape,
+            dtype,
+            maxshape=limits,
+            chunks=tuple(chunks),
+            fletcher32=True,
+            track_order=True,
         )
-        variable.attrs.update(attributes)
+
+    def _as_scale(self, name: str, dataset: Any, label: str) -> None:
+        dataset.make_scale(label)
+        dataset.attrs["_Netcdf4Dimid"] = np.int32(len(self._scales))
+        self._scales[name] = dataset
+
+    def declare(
+        self, name: str, dimensions: tuple[str, ...], shape: tuple[int, ...], dtype: Any
+    ) -> Any:
+        """A variable that is named after its one dimension must come before its other users."""
+        one_by_one = len(shape) > 1 and name.startswith("states_")
+        variable = self._create(name, shape, dtype, 1 if one_by_one else shape[0])
+        if dimensions == (name,):
+            self._as_scale(name, variable, name)
+            return variable
+        for index, (dimension, size) in enumerate(zip(dimensions, shape, strict=True)):
+            if dimension not in self._scales:
+                bare = self._create(dimension, (size,), ">f4", size)
+                self._as_scale(dimension, bare, _BARE_DIMENSION.format(size))
+            variable.dims[index].attach_scale(self._scales[dimension])
         return variable
 
     def array(
         self, name: str, dimensions: tuple[str, ...], values: Array, **attributes: Any
     ) -> None:
-        for dimension, size in zip(dimensions, values.shape, strict=True):
-            self.dimension(dimension, size)
-        variable = self.declare(name, dimensions, values.dtype, **attributes)
+        variable = self.declare(name, dimensions, values.shape, values.dtype)
+        self.attributes(attributes, variable)
         if values.size:
             variable[...] = values
 
@@ -63,14 +92,14 @@ class Writer:
         for place, (label, values) in enumerate(columns.items()):
             name = label
             if reserved.fullmatch(label) or not re.fullmatch(
-                r"\w([^/\0-\x1f\x7f]{0,120}(?<! ))?", label
+                r"\w([^/\0-\x1f\x7f\ud800-\udfff]{0,60}(?<! ))?", label
             ):
-                name = f"series_{place}_" + re.sub(r"\W", "_", label)[:60]
+                name = f"series_{place}_" + re.sub(r"\W", "_", label)[:50]
             first = dimension if label != "seed_energies" or dimension == "time" else "seed"
             dimensions = [first, *(f"index_{size}_{k}" for k, size in enumerate(values.shape[1:]))]
-            if label == "masses":
+            if label == "masses" and values.ndim == 2:  # it is flat until its first row
                 dimensions[1] = "component"
-            attributes = {"series": label.replace("\0", ""), "place": place}
+            attributes = {"series": label, "place": place}
             if values.dtype.kind == "c":
                 values = np.stack([values.real, values.imag], axis=-1)
                 dimensions.append("real_imag")
@@ -84,9 +113,9 @@ class Writer:
 
 @contextmanager
 def writing(path: Path, kind: str, sole_writer: bool = False) -> Iterator[Writer]:
-    _machine.import_extra("h5py", "io")
-    h5netcdf = _machine.import_extra("h5netcdf", "io")
-    with replacing(path, sole_writer) as raw, h5netcdf.File(raw, "w") as file:
+    """The caller holds interrupts back for as long as the writer lives, as for `reading`."""
+    h5py = _machine.import_extra("h5py", "io")
+    with replacing(path, sole_writer) as raw, h5py.File(raw, "w", track_order=True) as file:
         writer = Writer(file)
         writer.attributes({"format_version": FORMAT, "gpecore_version": __version__, "kind": kind})
         yield writer
@@ -105,6 +134,10 @@ class Reader:
 
     def attribute(self, name: str, of: str | None = None) -> Any:
         return _plain((self._file if of is None else self._dataset(of)).attrs[name])
+
+    def text(self, name: str, of: str | None = None) -> str:
+        value = self.attribute(name, of)
+        return value if isinstance(value, str) else "".join(map(chr, np.ravel(value)))
 
     def optional(self, name: str) -> Any:
         return self.attribute(name) if name in self._file.attrs else None
@@ -131,7 +164,7 @@ class Reader:
         chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
         if needed > stored * (1100 if 1 in filters else 1) or chunk > 1100 * self._size:
             raise ValueError(f"{name} declares a size of {dataset.shape} that the file lacks")
-        _machine.require_memory(name, 3 * needed, "Read it in parts, with xarray.")
+        _limits.require_memory(name, 3 * needed, "Read it in parts, with xarray.")
         return dataset
 
     def array(self, name: str) -> Array:
@@ -146,7 +179,7 @@ class Reader:
                 values = np.ascontiguousarray(values, float).view(complex)[..., 0]
             elif "dtype" in self._file[name].attrs:
                 values = values.astype(bool)
-            columns[self.attribute("series", name)] = values
+            columns[self.text("series", name)] = values
         return columns
 
 

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gpecore import _interrupts
 from gpecore._files.atomic import checked_path
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._files.states import StoredStates, dimensions_of, joined, read_state, write_state
+from gpecore._resolution import mode_doubts, total_error
 from gpecore._results import Evolution, GroundState, Stats
 from gpecore._space import State
 
@@ -26,21 +28,31 @@ def _write_parameters(writer: Writer, parameters: dict[str, Any]) -> None:
 
 def _read_parameters(reader: Reader) -> dict[str, Any]:
     found = {name: reader.optional(name) for name in ("beta", "gamma", "terms")}
+    if found["terms"] is not None:
+        found["terms"] = reader.text("terms")
     return {name: value for name, value in found.items() if value is not None}
+
+
+def _read_basis_error(reader: Reader, state: State) -> float:
+    """Format 1 has none: then it is what the state itself shows."""
+    stored = reader.optional("basis_error")
+    return total_error(mode_doubts(state)) if stored is None else float(stored)
 
 
 def write_evolution(writer: Writer, run: Evolution, with_states: bool) -> None:
     write_state(writer, run.state)
     _write_parameters(writer, run._parameters)
-    writer.attributes(dict(run.stats))
+    writer.attributes({**run.stats, "basis_error": run.basis_error})
     writer.array("time", ("time",), run.times)
     writer.series("time", run.observables, _RESERVED)
     if with_states and len(run.states):
         dimensions = ("time", *dimensions_of(run.state))
+        shape = (len(run.times), *run.state.psi.shape)
         real, imag = (
-            writer.declare(f"states_{part}", dimensions, float) for part in ("real", "imag")
+            writer.declare(f"states_{part}", dimensions, shape, float) for part in ("real", "imag")
         )
         for index, state in enumerate(run.states):
+            _interrupts.deliver()
             real[index], imag[index] = state.psi.real, state.psi.imag
 
 
@@ -52,37 +64,47 @@ def read_evolution(reader: Reader, path: Path) -> Evolution:
     if "states_real" in reader:
         real, imag = reader.checked("states_real"), reader.checked("states_imag")
         states = [State(state.basis, joined(real[k], imag[k]), t) for k, t in enumerate(times)]
-    elif reader.optional("states_folder"):
-        folder = path.with_name(reader.attribute("states_folder"))
+    elif reader.optional("states_folder") is not None:
+        folder = path.with_name(reader.text("states_folder"))
         states = stored = StoredStates(folder, reader.attribute("run_id"), len(times))
         if len(times) and not stored.path(len(times) - 1).is_file():
             raise ValueError(f"its snapshots are missing: put the folder {folder.name} beside it")
     stats = Stats(**{name: reader.attribute(name) for name in Stats()})
-    return Evolution(state, times, observables, states, stats, _read_parameters(reader))
+    return Evolution(
+        state,
+        times,
+        observables,
+        states,
+        stats,
+        _read_parameters(reader),
+        _read_basis_error(reader, state),
+    )
 
 
 def _write_ground_state(writer: Writer, ground: GroundState) -> None:
     write_state(writer, ground.state)
     _write_parameters(writer, ground._parameters)
-    names = ("energy", "chemical_potential", "residual", "iterations")
+    names = ("energy", "chemical_potential", "residual", "iterations", "basis_error")
     writer.attributes({name: getattr(ground, name) for name in names})
     writer.attributes({"mu_per_component": np.ndim(ground.chemical_potential)})
     writer.series("iteration", ground.history, _RESERVED)
 
 
 def _read_ground_state(reader: Reader) -> GroundState:
-    mu = reader.attribute("chemical_potential")
+    state, mu = read_state(reader), reader.attribute("chemical_potential")
     return GroundState(
-        read_state(reader),
+        state,
         float(reader.attribute("energy")),
         np.array(mu, float, ndmin=1) if reader.attribute("mu_per_component") else float(mu),
         float(reader.attribute("residual")),
         int(reader.attribute("iterations")),
         reader.series(),
         _read_parameters(reader),
+        _read_basis_error(reader, state),
     )
 
 
+@_interrupts.held_back()
 def save(path: str | os.PathLike[str], result: State | GroundState | Evolution) -> None:
     """Write a netCDF-4 file, atomically: a failure leaves any earlier file as it was.
 
@@ -107,6 +129,7 @@ def save(path: str | os.PathLike[str], result: State | GroundState | Evolution) 
             write_state(writer, result)
 
 
+@_interrupts.held_back()
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` or a `Checkpoint` wrote. No code in or named by the file is run.
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
+from gpecore import _interrupts
 from gpecore._axis import Axis
 from gpecore._boxes import Box, Fourier, Sine
 from gpecore._files.container import Reader, Writer, reading, writing
@@ -13,20 +14,23 @@ from gpecore._hermite import Hermite
 from gpecore._space import Basis, State
 from gpecore._types import Array
 
-_BOXES: dict[str, type[Box]] = {"Fourier": Fourier, "Sine": Sine}
-
 
 def dimensions_of(state: State) -> tuple[str, ...]:
     return ("component",) * (state.psi.ndim - state.basis.dim) + ("x", "y", "z")[: state.basis.dim]
 
 
+def _description(axis: Axis) -> dict[str, Any]:
+    if isinstance(axis, Hermite):
+        return {"scale": axis.scale, "center": axis.center}
+    assert isinstance(axis, Box)
+    # Not "bounds", which the CF conventions reserve.
+    return {"interval": axis.bounds, "ring": int(axis.ring) if isinstance(axis, Fourier) else None}
+
+
 def write_state(writer: Writer, state: State) -> None:
     basis, dimensions = state.basis, dimensions_of(state)
     for name, axis in zip("xyz", basis.axes, strict=False):
-        shape = {
-            key: getattr(axis, key) for key in ("scale", "center", "bounds") if hasattr(axis, key)
-        }
-        writer.array(name, (name,), axis.nodes, kind=type(axis).__name__, **shape)
+        writer.array(name, (name,), axis.nodes, kind=type(axis).__name__, **_description(axis))
     writer.array("weights", dimensions[-basis.dim :], basis.weights, long_name="quadrature weights")
     writer.array("psi_real", dimensions, state.psi.real)
     writer.array("psi_imag", dimensions, state.psi.imag)
@@ -37,7 +41,11 @@ def _read_axis(reader: Reader, name: str) -> Axis:
     (n,), kind = reader.checked(name).shape, reader.attribute("kind", name)
     if kind == "Hermite":
         return Hermite(n, reader.attribute("scale", name), reader.attribute("center", name))
-    return _BOXES[kind](n, tuple(reader.attribute("bounds", name)))
+    first_format = reader.attribute("format_version") == 1
+    bounds = tuple(reader.attribute("bounds" if first_format else "interval", name))
+    if kind == "Fourier":
+        return Fourier(n, bounds, not first_format and bool(reader.attribute("ring", name)))
+    return {"Sine": Sine}[kind](n, bounds)
 
 
 def joined(real: Array, imag: Array) -> Array:
@@ -63,6 +71,7 @@ class StoredStates(Sequence[State]):
     def path(self, index: int) -> Path:
         return self.folder / f"{index:06d}.nc"
 
+    @_interrupts.held_back()
     def append(self, state: State) -> None:
         if self._writes:
             self.folder.mkdir(exist_ok=True)
@@ -81,7 +90,11 @@ class StoredStates(Sequence[State]):
     def __getitem__(self, index: int | slice) -> State | list[State]:
         if isinstance(index, slice):
             return [self[k] for k in range(self._count)[index]]
-        with reading(self.path(range(self._count)[index])) as reader:
+        return self._read(range(self._count)[index])
+
+    @_interrupts.held_back()
+    def _read(self, index: int) -> State:
+        with reading(self.path(index)) as reader:
             if reader.optional("run_id") != self._run_id:
                 raise ValueError("a later run with the same checkpoint path has overwritten it")
             return read_state(reader)

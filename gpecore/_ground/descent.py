@@ -37,6 +37,16 @@ class Descent:
     def energy(self) -> float:
         return self.hamiltonian.energy(self.point, self.masses)
 
+    @property
+    def unit(self) -> float:
+        """Residuals are energies, and are judged against this one."""
+        return self.hamiltonian.energy_unit(self.point.psi)
+
+    @property
+    def floor(self) -> float:
+        """A residual that stalls below this is all rounding."""
+        return 30 * self.hamiltonian.rounding(self.point.potentials)
+
     def move_to(self, psi: Array) -> None:
         h = self.hamiltonian
         psi = h.normalized(self._keep(psi), self.masses)
@@ -51,7 +61,7 @@ class Descent:
 
     def _per_mass(self, left: Array, right: Array) -> list[float]:
         overlaps = self.hamiltonian.algebra.overlaps(left, right)
-        return [overlap / mass for overlap, mass in zip(overlaps, self.masses, strict=True)]
+        return [overlap / (mass or 1) for overlap, mass in zip(overlaps, self.masses, strict=True)]
 
     def without(self, psi: Array, values: Array) -> Array:
         """The values less their part along `psi`, which has the given masses."""
@@ -62,7 +72,7 @@ class Descent:
 
         `frozen(psi)` is a direction to leave alone, in the steps and in the residual.
         """
-        h, inner, combined = self.hamiltonian, self._inner, self._combined
+        inner, combined = self._inner, self._combined
         direction = earlier = None
         product, moved, fresh = 1.0, math.inf, True
         best, best_at = math.inf, self.iterations
@@ -78,7 +88,7 @@ class Descent:
                 continue
             if residual < 0.9 * best:
                 best, best_at = residual, self.iterations
-            stalled = self.iterations - best_at > 30 and residual < 30 * h.rounding
+            stalled = self.iterations - best_at > 30 and residual < self.floor
             if not residual > tol or stalled or self.iterations >= budget:
                 return residual <= tol
             if moved > READAPT:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from gpecore import _checks, _machine, schemes
+from gpecore import _checks, schemes
+from gpecore._blas import serial_blas
 from gpecore._collapse import collapse_exponent
 from gpecore._equation import Equation
 from gpecore._errors import ConvergenceError, InstabilityError
@@ -11,16 +12,15 @@ from gpecore._ground import problem
 from gpecore._model import Model
 from gpecore._plan import Plan, Program, check_scheme
 from gpecore._progress import progress_bar
-from gpecore._resolution import warn_if_unresolved
 from gpecore._results import GroundState
 from gpecore._scheme import Scheme, recipe_of
-from gpecore._space import State
+from gpecore._space import HasState, State
 from gpecore._stepping import steps_needed
 
 
 def gradient_flow(
     eq: Equation,
-    seed: State,
+    seed: State | HasState,
     duration: float,
     *,
     dt: float,
@@ -49,7 +49,8 @@ def gradient_flow(
         Subtract the current μ from H during each step, which keeps the scheme's order. False is
         the method as published, whose result is off by O(dt) at every order.
     tol : float, optional
-        Stop once the residual is within this. Without it, the result is wherever the flow is
+        Stop once the residual is within this, relative as in `ground_state`. Without it,
+        the result is wherever the flow is
         after `duration`: look at its ``residual``.
     progress : bool
         Show a progress bar.
@@ -69,14 +70,14 @@ def gradient_flow(
         If a step blows up.
     """
     masses = problem.checked_masses(eq, mass)
-    model = Model.of_state(eq, seed, "seed")
+    model, seed = Model.with_state(eq, seed, "seed")
     duration = _checks.non_negative("duration", duration)
     steps = steps_needed(duration, _checks.positive("dt", dt))
     recipe = recipe_of(check_scheme(model, schemes.affine(4) if scheme is None else scheme, True))
     shift, progress = _checks.flag("shift", shift), _checks.flag("progress", progress)
-    wanted = -1.0 if tol is None else _checks.positive("tol", tol)
+    tol, wanted = None if tol is None else _checks.positive("tol", tol), -1.0
     history: dict[str, list[float]] = {"energy": [], "step_distance": []}
-    with _machine.serial_blas, progress_bar(progress, duration) as bar:
+    with serial_blas, progress_bar(progress, duration) as bar:
         h, psi, keep = problem.reduced(model, problem.normalized_seed(seed, masses)._stack, threads)
         plan = Plan(model, h.sector, recipe, threads, imaginary=True, floored=shift)
         Program(plan, recipe).select(duration / max(steps, 1))
@@ -91,6 +92,9 @@ def gradient_flow(
                 history["energy"].append(energy)
                 history["step_distance"].append(math.sqrt(h.algebra.inner(change, change)))
                 bar.update(duration / steps)
+            if tol is not None and (step % 16 == 0 or step == steps or residual <= wanted):
+                floor = 10 * h.rounding(potentials) * (tol >= problem.LEAST_TOL)
+                wanted = max(tol * h.energy_unit(psi), floor)
             if step == steps or residual <= wanted or obstacle:
                 break
             if shift:
@@ -110,11 +114,11 @@ def gradient_flow(
         obstacle = obstacle or problem.obstacle_met(model, result, stationary=tol is not None)
         if obstacle:
             raise ConvergenceError(f"no ground state: {obstacle}", result)
-        if tol is not None and residual > tol:
+        if tol is not None and residual > wanted:
             raise ConvergenceError(
-                f"the residual is {residual:.1e} after {steps} steps, not tol = {tol:g}: use a "
-                "longer duration or, if the state no longer moves, a shorter dt or a higher order",
+                f"the residual is {residual:.1e} after {steps} steps, not {wanted:.1e} for tol = "
+                f"{tol:g}: use a longer duration or, if the state no longer moves, a shorter dt or "
+                "a higher order",
                 result,
             )
-        warn_if_unresolved(model, result.state)
-    return result
+        return problem.judged(model, result, tol)

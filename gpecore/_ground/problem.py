@@ -1,49 +1,56 @@
 """What both ways to a stationary state share: arguments, symmetry, and the verdict."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gpecore import _checks, _machine
+from gpecore import _checks, _limits
+from gpecore._advice import resolution_warning
 from gpecore._axis import cut
 from gpecore._boxes import Fourier
-from gpecore._collapse import collapse_exponent, strongest_attraction
+from gpecore._collapse import LARGEST_TAIL, collapse_exponent, strongest_attraction
 from gpecore._diagnostics import as_reported, hamiltonian_for, parts_of
 from gpecore._equation import Equation
+from gpecore._errors import warn_caller
+from gpecore._ground.landscape import Landscape
 from gpecore._hamiltonian import Hamiltonian
 from gpecore._hermite import Hermite
 from gpecore._model import Model
-from gpecore._plan import WORK_PER_THREAD, flow_work
-from gpecore._resolution import LARGEST_TAIL
+from gpecore._plan import WORK_PER_THREAD, flow_work, most_threads
+from gpecore._probe import marginals
+from gpecore._resolution import (
+    Doubt,
+    doubts_at_rest,
+    end_doubt,
+    error_limit,
+    total_error,
+)
 from gpecore._results import GroundState, parameters_of
 from gpecore._sector import Projector, sector_of
 from gpecore._space import State
-from gpecore._terms.damping import Damping
-from gpecore._terms.drive import Drive
-from gpecore._terms.moving_potential import MovingPotential
 from gpecore._terms.rabi import Rabi
 from gpecore._types import Array, Reals
 
 TOWNES = 5.850448262  # -βN of the Townes soliton, in these units
+LEAST_TOL = 1e-15  # from here up, a residual that is all rounding counts as converged
 
 
 def checked_masses(eq: Equation, mass: float | Sequence[float]) -> Reals:
     """Also refuses an equation that has no state of rest."""
     for term in _checks.instance("eq", eq, Equation).terms:
-        changing = isinstance(term, Drive | MovingPotential)
-        if changing or isinstance(term, Damping) or callable(getattr(term, "strength", None)):
-            raise ValueError(
-                f"eq has the term {term}, which makes no sense at rest: leave it out, or give its "
-                "value at the start as a Potential or a constant Nonlinearity"
-            )
+        if remedy := term._at_rest():
+            raise ValueError(f"eq has the term {term}, which makes no sense at rest. {remedy}")
     rabi = eq._term(Rabi)
     if rabi and rabi.coupling:
         if _checks.is_sequence(mass):
             raise ValueError("mass must be one number, the total, when Rabi couples the components")
         return np.array([_checks.positive("mass", mass)])
-    return np.array(_checks.one_or_each("mass", mass, eq.components, "component", _checks.positive))
+    masses = _checks.one_or_each("mass", mass, eq.components, "component", _checks.non_negative)
+    _checks.positive("mass, in all,", sum(masses))
+    return np.array(masses)
 
 
 def normalized_seed(seed: State, masses: Reals) -> State:
@@ -66,12 +73,13 @@ class Start(NamedTuple):
 
 def reduced(model: Model, psi: Array, threads: int | None) -> Start:
     sector = sector_of(model, psi, imaginary=True)
-    _machine.require_memory(
+    _limits.require_memory(
         f"a ground state on a basis of shape {model.basis.shape}",
         (8 if sector.real else 16) * 20 * sector.size * model.components,
         "Use fewer nodes.",
     )
-    count = _machine.thread_count(threads, flow_work(model, sector) / 8 / WORK_PER_THREAD)
+    worthwhile = flow_work(model, sector) / 8 / WORK_PER_THREAD
+    count = _limits.thread_count(threads, worthwhile, most_threads(model, sector))
     hamiltonian = Hamiltonian(model, sector, 0.0, count)
     return Start(hamiltonian, sector.values_of(psi), Projector(model, sector, psi))
 
@@ -94,6 +102,17 @@ def result_of(
         {name: np.array(values, float) for name, values in history.items()},
         parameters_of(model.eq),
     )
+
+
+def judged(
+    model: Model, result: GroundState, given_tol: float | None, doubts: list[Doubt] | None = None
+) -> GroundState:
+    """The result with its `basis_error`, after a warning if that is too large."""
+    doubts = doubts or doubts_at_rest(model, result.state)
+    error, limit = total_error(doubts), error_limit(given_tol)
+    if error > limit:
+        warn_caller(resolution_warning(model, result.state, doubts, (error, limit)))
+    return dataclasses.replace(result, basis_error=error)
 
 
 def effective_potential(hamiltonian: Hamiltonian) -> Reals:
@@ -136,6 +155,11 @@ def _unconfined(model: Model, index: int) -> str:
     )
 
 
+def _is_held_far_away(model: Model, level: float) -> bool:
+    """Then a cloud that presses on the ends of a basis only needs a wider one."""
+    return all(Landscape(model.eq, k).escape > level for k in range(model.components))
+
+
 def obstacle_ahead(model: Model, masses: Reals) -> str | None:
     """Why there can be no minimiser, where that is plain from the equation."""
     nonlinear = [field for field in model.fields if field.power]
@@ -147,12 +171,21 @@ def obstacle_ahead(model: Model, masses: Reals) -> str | None:
                 "weaken the attraction, or lower the mass"
             )
     attracts = strongest_attraction(model.beta) < 0 or any(np.min(f.at(0)) < 0 for f in nonlinear)
+    # A repulsion that grows outwards can hold a cloud too.
+    binds = attracts or any(np.ptp(field.at(0)) for field in nonlinear)
     for index in _open_axes(model):
         rim, lowest = _rim(model, index)
-        flat = (rim <= lowest + 1e-12 * np.abs(lowest)).any()
-        if flat and (model.turns(index) or not attracts) and not model.coupled:
+        felt = rim[masses > 0] if len(rim) == len(masses) else rim
+        flat = bool((rim <= lowest + 1e-12 * np.abs(lowest))[np.isin(rim, felt)].any())
+        flat = flat and not _is_held_far_away(model, float(felt.max()))
+        if flat and (model.turns(index) or not binds) and not model.coupled:
             return _unconfined(model, index)
     return None
+
+
+def _reaches_ends(state: State, index: int) -> bool:
+    density = marginals(state.basis.axes, state._stack)[index]
+    return end_doubt(index, density).error > LARGEST_TAIL / 100
 
 
 def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> str | None:
@@ -166,14 +199,21 @@ def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> 
                 "the cloud collapses to the spacing of the nodes: weaken the attraction, or "
                 "lower the mass. Just short of collapse, a finer basis may hold it"
             )
+    lowered = model.rabi._level if model.rabi and model.coupled else 0.0
+    levels = np.where(model.coupled | (state.masses > 0), result.chemical_potential, -np.inf)
     for index in _open_axes(model) if stationary else []:
-        lowered = model.rabi._level if model.rabi and model.coupled else 0.0
-        if np.any(result.chemical_potential >= _rim(model, index)[0] - lowered):
+        escapes = np.any(levels + lowered >= _rim(model, index)[0])
+        if escapes and _reaches_ends(state, index) and not _is_held_far_away(model, levels.max()):
             return _unconfined(model, index)
     if state.tail > 0.1:
         shares = state.basis.weights * state.density / state.mass
         for at, axis in enumerate(state.basis.axes, -state.basis.dim):
             ends = cut(shares, slice(None, None, max(1, axis.n - 1)), at).sum()
-            if isinstance(axis, Hermite) and axis.n > 4 and ends > 0.9:
+            if (
+                isinstance(axis, Hermite)
+                and axis.n > 4
+                and ends > 0.9
+                and not _is_held_far_away(model, levels.max())
+            ):
                 return _unconfined(model, at + state.basis.dim)
     return None if math.isfinite(result.energy) else "the energy overflows: change units"

@@ -2,17 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from gpecore._boxes import Sine
 from gpecore._diagnostics import hamiltonian_for
+from gpecore._ground.landscape import cubic_strength
 from gpecore._ground.problem import effective_potential
-from gpecore._hamiltonian import Hamiltonian
+from gpecore._ground.survey import local_minima
+from gpecore._hamiltonian import Hamiltonian, Point
 from gpecore._hermite import Hermite
 from gpecore._model import Model
+from gpecore._spectral import outer_product
 from gpecore._types import Array, Reals
+
+MOST_DROPS = 4
 
 
 def thomas_fermi_level(potential: Reals, weights: Reals, load: float) -> float:
@@ -24,12 +29,19 @@ def thomas_fermi_level(potential: Reals, weights: Reals, load: float) -> float:
 
 def cubic_load(hamiltonian: Hamiltonian, masses: Reals) -> float:
     """β times the mass, for components that overlap wholly."""
-    beta = hamiltonian.model.beta
-    mass = float(masses.sum())
-    shares = masses / mass if len(masses) == len(beta) else np.full(len(beta), 1 / len(beta))
-    strength = float(shares @ beta @ shares)
+    strength = cubic_strength(hamiltonian.model.beta, masses)
     strength += sum(float(np.mean(g)) for g, power in hamiltonian.nonlinearities if power == 2)
-    return strength * mass
+    return strength * float(masses.sum())
+
+
+def _well_frequency(hamiltonian: Hamiltonian) -> float:
+    """Twice the height at which the potential's wells have room for one state."""
+    basis = hamiltonian.model.basis
+    potential = effective_potential(hamiltonian).min(axis=0)
+    order = np.argsort(potential, axis=None)
+    heights = potential.ravel()[order] - potential.min()
+    needed = 2 * np.cumsum(basis.weights.ravel()[order]) ** (-2 / basis.dim)
+    return 2 * float(np.maximum(heights, needed).min())
 
 
 def _envelope(model: Model, masses: Reals) -> Reals:
@@ -45,7 +57,7 @@ def _envelope(model: Model, masses: Reals) -> Reals:
         if isinstance(axis, Sine):
             walls = walls * np.cos(np.pi * (x - axis._middle) / axis._length)
         frequencies.append(gamma or (axis.scale**-2 if isinstance(axis, Hermite) else 0.0))
-    frequency = sum(frequencies) / basis.dim or 1.0
+    frequency = sum(frequencies) / basis.dim or _well_frequency(hamiltonian)
     plain = hamiltonian.potential is None and not model.rotation
     # β N times the Gaussian's peak density: the interaction energy that it would have.
     peak = load * math.prod(math.sqrt(f / math.pi) for f in frequencies)
@@ -75,10 +87,14 @@ def has_one_minimum(model: Model) -> bool:
     repulsive = all(np.min(field.at(0)) >= 0 for field in model.fields if field.power)
     if model.components > 1:
         return repulsive and np.linalg.eigvalsh(model.beta)[0] >= -1e-14 * np.abs(model.beta).max()
-    uniform = all(field.profile is None for field in model.fields)
+    powers = {field.power for field in model.fields} | ({2} if model.beta.any() else set())
+    return bool(repulsive and model.beta[0, 0] >= 0) or (_is_centred(model) and len(powers) < 2)
+
+
+def _is_centred(model: Model) -> bool:
     traps = zip(model.basis.axes, model.eq.gamma, strict=True)
-    centred = all(gamma or isinstance(axis, Hermite | Sine) for axis, gamma in traps)
-    return bool(repulsive and model.beta[0, 0] >= 0) or (uniform and centred)
+    uniform = all(field.profile is None for field in model.fields)
+    return uniform and all(gamma or isinstance(axis, Hermite | Sine) for axis, gamma in traps)
 
 
 class _Cloud:
@@ -150,6 +166,58 @@ def _with_vortices(model: Model, envelope: Reals, cloud: _Cloud) -> Iterator[Arr
         yield psi
 
 
+def gaussian(model: Model, center: Iterable[float], widths: Iterable[float]) -> Reals:
+    """The same in every component."""
+    pairs = zip(model.basis.nodes, center, widths, strict=True)
+    values = outer_product(
+        [np.exp(-np.minimum(0.5 * ((x - c) / w) ** 2, 100)) for x, c, w in pairs]
+    )
+    return np.repeat(values[None], model.components, axis=0)
+
+
+def _drops(model: Model, masses: Reals) -> Iterator[Array]:
+    """Gaussians in the lowest wells and the dips of the interactions, at each size that suits."""
+    basis, hamiltonian = model.basis, hamiltonian_for(model, 0.0)
+    potential = effective_potential(hamiltonian).mean(axis=0)
+    centers = [np.array([axis._middle for axis in basis.axes])] * _is_centred(model)
+    for values in [] if centers else [potential, *(g for g, _ in hamiltonian.nonlinearities)]:
+        if isinstance(values, np.ndarray):
+            dips = local_minima(values)
+            for place in np.argwhere(dips)[np.argsort(values[dips])[:MOST_DROPS]]:
+                centers.append(np.array([x[k] for x, k in zip(basis.nodes, place, strict=True)]))
+    spacings = np.array([axis.weights.min() for axis in basis.axes])
+    sizes = spacings * 1.4 ** np.arange(-1, math.log(max(basis.shape) / 2, 1.4))[:, None]
+    found = []
+    for center in centers:
+        energies = np.zeros(len(sizes))
+        for index, widths in enumerate(sizes):
+            psi = hamiltonian.normalized(gaussian(model, center, widths) + 0j, masses.tolist())
+            density = psi.real**2
+            energies[index] = hamiltonian.interaction(density) + masses.sum() * sum(
+                0.25 / widths**2
+            )
+            energies[index] += basis.integrate(potential * density.sum(axis=0))
+        found += [(energies[k], center, sizes[k]) for k in np.flatnonzero(local_minima(energies))]
+    for _, center, widths in sorted(found, key=lambda entry: entry[0])[:MOST_DROPS]:
+        yield gaussian(model, center, widths)
+
+
+def with_empty_wells_filled(hamiltonian: Hamiltonian, point: Point) -> Array | None:
+    """A well below μ that holds no atoms exerts no force, and no descent would find it."""
+    if hamiltonian.potential is None or hamiltonian.model.coupled or not hamiltonian.sector.real:
+        return None
+    density = point.psi**2
+    felt = hamiltonian.whole_potential + hamiltonian.mean_field(density)
+    depth = np.maximum(hamiltonian.per_group(point.potentials) - felt, 0)
+    peaks = hamiltonian.per_group(density.reshape(len(density), -1).max(axis=1))
+    depth *= density < 1e-4 * peaks
+    # Where repulsion has levelled the potential, what is left of a depth is the residual.
+    if not depth.max() > 0.01 * hamiltonian.energy_unit(point.psi):
+        return None
+    added: Array = 0.5 * np.sqrt(peaks * depth / depth.max())
+    return np.abs(point.psi) + added
+
+
 def default_seeds(model: Model, masses: Reals) -> Iterator[Array]:
     """The most symmetric comes first."""
     envelope = _envelope(model, masses)
@@ -161,5 +229,7 @@ def default_seeds(model: Model, masses: Reals) -> Iterator[Array]:
         yield from _separated(model, envelope, cloud)
     if model.rotation:
         yield from _with_vortices(model, envelope, cloud)
-    elif model.components == 1 or model.beta.min() < 0:
-        yield from _gathered(model, envelope, cloud)
+    elif model.components == 1 or model.beta.min() < 0 or any(f.power for f in model.fields):
+        if model.components > 1 or not _is_centred(model):
+            yield from _gathered(model, envelope, cloud)
+        yield from _drops(model, masses)

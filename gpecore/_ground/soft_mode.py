@@ -34,7 +34,10 @@ def _turned(descent: Descent, angle: float) -> Array:
 def converge(descent: Descent, tol: float, budget: int) -> bool:
     model, inner = descent.hamiltonian.model, descent.hamiltonian.algebra.inner
     mass = sum(descent.masses)
-    if not model.rotation or model.eq.gamma[0] != model.eq.gamma[1] or tol >= PLAIN_UNTIL:
+    if not model.rotation or model.eq.gamma[0] != model.eq.gamma[1]:
+        return descent.run(tol, budget)
+    shaped = PLAIN_UNTIL * descent.unit
+    if tol >= shaped:
         return descent.run(tol, budget)
 
     def turning(psi: Array) -> tuple[Array, float]:
@@ -48,7 +51,7 @@ def converge(descent: Descent, tol: float, budget: int) -> bool:
     def torque() -> float:
         return inner(turning(descent.point.psi)[0], descent.point.gradient) / math.sqrt(mass)
 
-    descent.run(PLAIN_UNTIL, budget)
+    descent.run(shaped, budget)
     if (
         descent.run(tol, min(budget, descent.iterations + 60))
         or turning(descent.point.psi)[1] < 0.05

@@ -1,13 +1,21 @@
 """A potential that depends on one coordinate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpecore import _checks
 from gpecore._axis import shaped
 from gpecore._space import Basis
-from gpecore._terms.base import Field, Profile, Term, checked_component, checked_profile, sampled
+from gpecore._terms.base import (
+    Field,
+    Profile,
+    Term,
+    checked_component,
+    checked_profile,
+    function_of,
+    sampled,
+)
 
 _NAME = "the AxisPotential's f"
 
@@ -47,4 +55,9 @@ class AxisPotential(Term):
     def _fields(self, basis: Basis) -> list[Field]:
         values = sampled(_NAME, self.f, Basis(basis.axes[self.axis]))
         profile = np.broadcast_to(shaped(values, self.axis - basis.dim), basis.shape)
-        return [Field(profile, component=self.component, axis=self.axis)]
+        return [replace(*self._everywhere(), profile=profile)]
+
+    def _everywhere(self) -> list[Field]:
+        f, axis = function_of(self.f), self.axis
+        assert f is not None
+        return [Field(None, component=self.component, axis=axis, function=lambda *x: f(x[axis]))]

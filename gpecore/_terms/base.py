@@ -1,6 +1,8 @@
 """What a term is, and the pointwise field that most of them come down to."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeAlias
 
@@ -8,10 +10,39 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpecore import _checks
+from gpecore._functions import called_on, tried_on
 from gpecore._space import Basis
 from gpecore._types import Reals
 
 Profile: TypeAlias = Callable[..., Any] | ArrayLike
+
+
+class Amplitude:
+    """A function of time whose every result is checked."""
+
+    def __init__(self, name: str, function: Callable[[float], Any], hint: str = "") -> None:
+        self._name, self.function, self._hint = name, function, hint
+
+    def __call__(self, t: float) -> float:
+        try:
+            value = self.function(t)
+            if isinstance(value, float) and value - value == 0:
+                return value
+            values = _checks.real_array(f"{self._name} at t = {t:g}", value)
+            if values.size != 1:
+                raise ValueError(f"{self._name} has shape {values.shape}: it must be one number")
+        except (TypeError, ValueError) as error:
+            if self._hint and type(error) in (TypeError, ValueError):
+                raise type(error)(f"{error}. {self._hint}") from error
+            raise
+        return float(values.item())
+
+    def at_each(self, times: list[float]) -> Reals:
+        with suppress(TypeError, ValueError):
+            array = np.array([*map(self.function, times)])
+            if array.dtype.kind in "biuf" and array.ndim == 1 and math.isfinite(array.sum()):
+                return array.astype(float, copy=False)
+        return np.array([*map(self, times)])
 
 
 @dataclass(frozen=True)
@@ -22,10 +53,12 @@ class Field:
     """
 
     profile: Reals | Callable[[float], Reals] | None
-    strength: float | Callable[[float], float] = 1.0
+    strength: float | Amplitude = 1.0
     power: float = 0.0
     component: int | None = None
     axis: int | None = None  # set if it depends on this coordinate alone
+    # The profile at any coordinates, and then the time if it moves. An array has none.
+    function: Callable[..., Any] | None = None
 
     @property
     def static(self) -> bool:
@@ -37,6 +70,19 @@ class Field:
         if profile is None:
             return strength
         return profile if strength == 1 else strength * profile
+
+    def anywhere(self, mesh: Sequence[Reals], t: float) -> Reals | None:
+        """As `at`, off the nodes. NaN where the profile is not defined, and None if unknown."""
+        strength = self.strength(t) if callable(self.strength) else self.strength
+        if self.profile is None and self.function is None:
+            return np.full([x.size for x in mesh], strength)
+        more = (t,) if callable(self.profile) else ()
+        values = None if self.function is None else tried_on(self.function, mesh, *more)
+        if values is None or len(values) != 1:
+            return None
+        with np.errstate(all="ignore"):
+            result: Reals = strength * np.where(values.imag == 0, values.real, np.nan)[0]
+        return result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +102,14 @@ class Term:
 
     def _fields(self, basis: Basis) -> list[Field]:
         return []
+
+    def _everywhere(self) -> list[Field]:
+        """Its fields that do not change, with their functions but on no nodes."""
+        return []
+
+    def _at_rest(self) -> str:
+        """Nothing if the term has states of rest, or else what to do about it."""
+        return ""
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
@@ -91,20 +145,12 @@ def checked_profile(name: str, profile: Profile) -> Profile:
 
 def sampled(name: str, profile: Profile, basis: Basis, *more: float) -> Reals:
     """A profile's real values on the nodes."""
-    values = profile(*basis.mesh, *more) if callable(profile) else profile
+    values = called_on(profile, basis.mesh, *more) if callable(profile) else profile
     return _checks.on_nodes(name, _checks.real_array(name, values), basis.shape)
 
 
-def real_valued(name: str, function: Callable[[float], Any]) -> Callable[[float], float]:
-    """A function of time whose every result is checked."""
-
-    def checked(t: float) -> float:
-        value = function(t)
-        if isinstance(value, float) and value - value == 0:
-            return value
-        values = _checks.real_array(f"{name} at t = {t:g}", value)
-        if values.size != 1:
-            raise ValueError(f"{name} has shape {values.shape}: it must return one number")
-        return float(values.item())
-
-    return checked
+def function_of(profile: Profile | None) -> Callable[..., Any] | None:
+    """That of an array has nothing to say."""
+    if profile is None or callable(profile):
+        return profile
+    return lambda *_: None if np.ndim(profile) else profile

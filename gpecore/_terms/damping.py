@@ -31,3 +31,6 @@ class Damping(Term):
             rate=rate if rate > 1e-100 else 0.0,  # the flow divides by it
             chemical_potential=_checks.real("chemical_potential", self.chemical_potential),
         )
+
+    def _at_rest(self) -> str:
+        return "Leave it out."

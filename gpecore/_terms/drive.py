@@ -35,5 +35,9 @@ class Drive(base.Term):
 
     def _fields(self, basis: Basis) -> list[base.Field]:
         profile = base.sampled("the Drive's profile", self.profile, basis)
-        amplitude = base.real_valued("the Drive's amplitude", self.amplitude)
-        return [base.Field(profile, amplitude, component=self.component)]
+        amplitude = base.Amplitude("the Drive's amplitude", self.amplitude)
+        function = base.function_of(self.profile)
+        return [base.Field(profile, amplitude, component=self.component, function=function)]
+
+    def _at_rest(self) -> str:
+        return "Leave it out, or give its value at the start as a Potential."

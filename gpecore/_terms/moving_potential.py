@@ -33,4 +33,7 @@ class MovingPotential(Term):
         def profile(t: float) -> Reals:
             return sampled(f"the MovingPotential's f at t = {t:g}", self.f, basis, t)
 
-        return [Field(profile, component=self.component)]
+        return [Field(profile, component=self.component, function=self.f)]
+
+    def _at_rest(self) -> str:
+        return "Leave it out, or give its value at the start as a Potential."

@@ -1,13 +1,35 @@
 """An interaction other than the constant cubic one."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from gpecore import _checks
 from gpecore._space import Basis
-from gpecore._terms.base import Field, Profile, Term, checked_profile, real_valued, sampled
+from gpecore._terms.base import (
+    Amplitude,
+    Field,
+    Profile,
+    Term,
+    checked_profile,
+    function_of,
+    sampled,
+)
 
 _PROFILE = "the Nonlinearity's profile"
+_HINT = "A Nonlinearity's strength is a function of time: give a function of space as its profile."
+
+
+def _takes_one_argument(strength: object) -> bool:
+    try:
+        signature = inspect.signature(strength)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return True  # a number, or a function that does not say
+    try:
+        signature.bind(0.0)
+    except TypeError:
+        return False
+    return True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +54,8 @@ class Nonlinearity(Term):
 
     def __post_init__(self) -> None:
         self._set(power=_checks.positive("power", self.power))
+        if _checks.is_sequence(self.strength) or not _takes_one_argument(self.strength):
+            raise TypeError(f"strength must be one number, or a function f(t). {_HINT}")
         if not callable(self.strength):
             self._set(strength=_checks.real("strength", self.strength))
         if self.profile is not None:
@@ -41,5 +65,13 @@ class Nonlinearity(Term):
         profile = None if self.profile is None else sampled(_PROFILE, self.profile, basis)
         strength = self.strength
         if callable(strength):
-            strength = real_valued("the Nonlinearity's strength", strength)
-        return [Field(profile, strength, self.power)]
+            strength = Amplitude("the Nonlinearity's strength", strength, _HINT)
+        return [Field(profile, strength, self.power, function=function_of(self.profile))]
+
+    def _at_rest(self) -> str:
+        return f"Give its value at the start. {_HINT}" if callable(self.strength) else ""
+
+    def _everywhere(self) -> list[Field]:
+        if callable(self.strength):
+            return []
+        return [Field(None, self.strength, self.power, function=function_of(self.profile))]

@@ -1,9 +1,17 @@
 """A potential that does not change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpecore._space import Basis
-from gpecore._terms.base import Field, Profile, Term, checked_component, checked_profile, sampled
+from gpecore._terms.base import (
+    Field,
+    Profile,
+    Term,
+    checked_component,
+    checked_profile,
+    function_of,
+    sampled,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,5 +35,8 @@ class Potential(Term):
             component=checked_component(self.component),
         )
 
+    def _everywhere(self) -> list[Field]:
+        return [Field(None, component=self.component, function=function_of(self.f))]
+
     def _fields(self, basis: Basis) -> list[Field]:
-        return [Field(sampled("the Potential's f", self.f, basis), component=self.component)]
+        return [replace(*self._everywhere(), profile=sampled("the Potential's f", self.f, basis))]

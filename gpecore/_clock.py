@@ -1,0 +1,51 @@
+"""Keeping the times at which terms are asked for on the right side of every break."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpecore._types import Reals
+
+_PLACES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2  # Chebyshev's, in [0, 1]
+_BARYCENTRIC = np.array([0.5, -1, 1, -1, 1, -1, 1, -1, 0.5])
+
+
+class Clock:
+    """Steps are being taken within `stretch`, and the terms are smooth within `smooth`."""
+
+    def __init__(self) -> None:
+        self.confine((-math.inf, math.inf), (-math.inf, math.inf), 0.0)
+
+    def confine(
+        self, stretch: tuple[float, float], smooth: tuple[float, float], inset: float
+    ) -> None:
+        """Both ends move in by `inset`, so that each side of a jump sees its own limit."""
+        self._slack = 4 * inset + 1e-9 * (stretch[1] - stretch[0])
+        inset = min(inset, (stretch[1] - stretch[0]) / 2)
+        self._low, self._high = stretch[0] + inset, stretch[1] - inset
+        self._smooth = smooth[0] + inset, smooth[1] - inset
+
+    def confined(self, times: Reals) -> Reals | None:
+        """The times without their rounding, or None if any lies truly outside."""
+        if self._slack == math.inf:
+            return times
+        inside = np.minimum(np.maximum(times, self._low), self._high)
+        return inside if np.abs(inside - times).max(initial=0) <= self._slack else None
+
+    def value(self, function: Callable[[float], Any], t: float) -> Any:
+        """A scheme with negative sub-steps looks past the ends: there the function is continued."""
+        inside = min(max(t, self._low), self._high)
+        if abs(inside - t) <= self._slack:
+            return function(inside)
+        low, high = self._smooth
+        edge = min(max(t, low), high)
+        if abs(edge - t) <= self._slack or high <= low:
+            return function(edge)
+        span = math.copysign(min(6 * abs(t - edge), high - low), edge - t)
+        weights = _BARYCENTRIC / ((t - edge) / span - _PLACES)
+        times = np.clip(edge + span * _PLACES, low, high).tolist()
+        first = function(times[0])
+        pairs = zip(weights[1:] / weights.sum(), times[1:], strict=True)
+        return first + sum(weight * (function(time) - first) for weight, time in pairs)

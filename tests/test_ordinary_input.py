@@ -1,0 +1,50 @@
+"""What a newcomer writes is understood."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpecore as gp
+from tests.common import gaussian
+
+EQ = gp.Equation(2, 2.0)
+
+
+def test_a_result_stands_for_its_state():
+    ground = gp.ground_state(EQ)
+    run = gp.evolve(EQ, ground, 0.1)
+    for result in (ground, run):
+        assert gp.energy(EQ, result) == pytest.approx(ground.energy)
+        assert gp.residual(EQ, result) < 1e-6
+        assert gp.ground_state(EQ, seed=result).energy == pytest.approx(ground.energy)
+        assert gp.gradient_flow(EQ, result, 0.1, dt=0.05).energy == pytest.approx(ground.energy)
+        assert gp.angular_momentum(result) == pytest.approx(0, abs=1e-9)
+        assert len(gp.find_vortices(result).charges) == 0
+        assert gp.find_vortices(gp.imprint_vortex(result)).charges.tolist() == [1]
+
+
+@pytest.mark.parametrize("name", ["87Rb", "rb87", "Rb-87", "RB 87"])
+def test_species(name):
+    how = {"atoms": 1e4, "scattering_length_bohr": 100, "trap_hz": (10, 20, 30)}
+    assert repr(gp.units.Experiment(name, **how)) == repr(gp.units.Experiment("Rb87", **how))
+
+
+@pytest.mark.parametrize("end", [0.1, 0.7])
+def test_saved_times_in_single_precision(end):
+    start = gp.Basis.hermite(8).sample(gaussian)
+    run = gp.evolve(gp.Equation(1), start, end, save_at=np.linspace(0, end, 4, dtype=np.float32))
+    assert run.times[-1] == end
+
+
+def test_functions_of_plain_numbers():
+    basis = gp.Basis.hermite((30, 32))
+    state = basis.sample(lambda x, y: [math.exp(-(x * x + y * y) / 2), 0])
+    assert_allclose(state.psi, basis.sample(lambda x, y: [gaussian(x, y), 0]).psi, atol=1e-15)
+    state = state.component(0)
+    assert state.mean(lambda x, y: 1 if x > 0 else 0) == pytest.approx(0.5)
+    plain = [gp.Potential(lambda x, y: max(x, y)), gp.MovingPotential(lambda x, y, t: math.cos(x))]
+    arrays = [gp.Potential(np.maximum), gp.MovingPotential(lambda x, y, t: np.cos(x))]
+    parts = [gp.energy(gp.Equation(2, terms=terms), state) for terms in (plain, arrays)]
+    assert_array_equal(np.float32(parts[0]), np.float32(parts[1]))
