@@ -5,7 +5,6 @@ A step of length h may add an error of tol h / T, so that the whole run adds up 
 
 import math
 from functools import cache
-from typing import NamedTuple
 
 from gpecore import schemes
 from gpecore._plan import Plan, Program
@@ -48,14 +47,16 @@ def _level(level: int) -> Recipe:
     return recipe_of(schemes.extrapolated(2 * level), min(2, level - 1))
 
 
-class _Estimate(NamedTuple):
-    error: float  # in units of what the step is allowed
-    order: int  # of its growth with the step
+class _Estimate:
+    """An error in units of what the step is allowed, from the order of its growth with the step."""
 
-    @property
-    def growth(self) -> float:
-        """The factor on the step that brings the error to just under its allowance."""
-        return min(4.0, max(0.1, 0.97 * max(self.error, 1e-300) ** (-1 / self.order)))
+    __slots__ = "error", "growth"
+
+    def __init__(self, error: float, order: int) -> None:
+        self.error = error
+        # The factor on the step that brings the error to just under its allowance.
+        growth = 0.97 * error ** (-1 / order) if error > 1e-300 else 4.0
+        self.growth = 4.0 if growth > 4.0 else 0.1 if growth < 0.1 else growth
 
 
 def _projected(errors: list[float], order: int) -> _Estimate:
@@ -143,7 +144,9 @@ class AdaptiveSteps:
         at.stats.steps += 1
         growth = estimate.growth
         if self._scheme is None:
-            growth = self._choose_level(at, errors, abs(target - at.origin) / dt, longest / dt)
+            growth = self._choose_level(
+                at, errors, estimate, abs(target - at.origin) / dt, longest / dt
+            )
         cut_short = dt < 0.3 * at.next_dt and growth > 1  # by a saved time or a limit
         at.next_dt = max(dt * growth, at.next_dt * cut_short)
         self._crawling = self._crawling + 1 if at.next_dt * MOST_STEPS < self._duration else 0
@@ -157,7 +160,9 @@ class AdaptiveSteps:
             return _Estimate(errors[0], self._scheme.order)
         return _projected(errors, self._scheme.order)
 
-    def _choose_level(self, at: Position, errors: list[float], gap: float, most: float) -> float:
+    def _choose_level(
+        self, at: Position, errors: list[float], present: _Estimate, gap: float, most: float
+    ) -> float:
         """Move to the level that most cheaply crosses a gap between saved times, given in steps.
 
         The step may grow by `most` at the most. Returns the factor on it.
@@ -166,19 +171,19 @@ class AdaptiveSteps:
         def cost(level: int, estimate: _Estimate) -> float:
             return (level * (level + 1) + 2) * math.ceil(gap / min(most, estimate.growth) - 0.02)
 
-        level, present = at.level, _projected(errors, 2 * at.level)
+        level, enough = at.level, 0.97 * cost(at.level, present)
         if level > LOWEST_LEVEL:
             # One order further down, the errors are taken to fall by the same ratio.
             further = [errors[1] ** 2 / errors[0]] if level > 3 and errors[0] else []
             lower = _projected([errors[1], *further], 2 * level - 2)
-            if cost(level - 1, lower) < 0.97 * cost(level, present):
+            if cost(level - 1, lower) < enough:
                 # The level above can only be guessed at, so try it again ever more rarely.
                 at.level, at.next_raise = level - 1, at.stats.steps + 4 + min(at.stats.steps, 60)
                 return lower.growth
         if level < HIGHEST_LEVEL and at.stats.steps >= at.next_raise and errors[0]:
             ratio = errors[0] / errors[1] if level > 2 and errors[1] else 0.01
             higher = _projected([errors[0] * CAUTION * ratio, errors[0]], 2 * level + 2)
-            if cost(level + 1, higher) < 0.97 * cost(level, present):
+            if cost(level + 1, higher) < enough:
                 at.level = level + 1
                 return higher.growth
         return present.growth

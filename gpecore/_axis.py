@@ -85,6 +85,15 @@ class Axis(ABC):
         return slice(self.n - max(self.n // 8, 2 if self.n > 3 else 1), self.n)
 
     @cached_property
+    def _top_bands(self) -> Reals:
+        """Three rows that pick the top modes, and two bands of as many below them."""
+        top, modes = self._top_modes, np.arange(self.n)
+        count = top.stop - top.start
+        width = count if top.stop == self.n else (count + 1) // 2  # or else they lie on both sides
+        distances = np.maximum(np.maximum(top.start - modes, modes + 1 - top.stop), 0)
+        return (-(-distances // max(width, 1)) == np.arange(3)[:, None]) * float(count > 0)
+
+    @cached_property
     def _cache(self) -> dict[object, Any]:
         """Matrices that other modules derive from this axis, and that should die with it."""
         return {}

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpecore._types import Reals
-
 _PLACES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2  # Chebyshev's, in [0, 1]
 _BARYCENTRIC = np.array([0.5, -1, 1, -1, 1, -1, 1, -1, 0.5])
 
@@ -27,12 +25,15 @@ class Clock:
         self._low, self._high = stretch[0] + inset, stretch[1] - inset
         self._smooth = smooth[0] + inset, smooth[1] - inset
 
-    def confined(self, times: Reals) -> Reals | None:
+    def confined(self, times: list[float]) -> list[float] | None:
         """The times without their rounding, or None if any lies truly outside."""
-        if self._slack == math.inf:
-            return times
-        inside = np.minimum(np.maximum(times, self._low), self._high)
-        return inside if np.abs(inside - times).max(initial=0) <= self._slack else None
+        low, high = self._low, self._high
+        beyond = max(low - min(times), max(times) - high) if times else 0.0
+        if beyond > self._slack:
+            return None
+        return (
+            times if beyond <= 0 else [low if t < low else high if t > high else t for t in times]
+        )
 
     def value(self, function: Callable[[float], Any], t: float) -> Any:
         """A scheme with negative sub-steps looks past the ends: there the function is continued."""

@@ -14,14 +14,12 @@ from gpecore._types import Reals
 
 
 def _tabulate(clock: Clock, amplitudes: list[Amplitude], times: Reals) -> Reals:
-    table, inside = np.empty((times.size, len(amplitudes))), clock.confined(times)
-    each = (times if inside is None else inside).ravel().tolist()
-    for column, amplitude in zip(table.T, amplitudes, strict=True):
-        if inside is None:
-            column[:] = [clock.value(amplitude, t) for t in each]
-        else:
-            column[:] = amplitude.at_each(each)
-    return table.reshape(*times.shape, len(amplitudes))
+    each = times.ravel().tolist()
+    if (inside := clock.confined(each)) is None:
+        columns = [[clock.value(amplitude, t) for t in each] for amplitude in amplitudes]
+    else:
+        columns = [amplitude.at_each(inside) for amplitude in amplitudes]
+    return np.ascontiguousarray(np.array(columns, float).T).reshape(*times.shape, len(amplitudes))
 
 
 def _move(

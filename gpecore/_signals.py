@@ -22,6 +22,7 @@ class _Sampler:
 
     def __init__(self, one: Callable[[float], Any], many: Callable[[Any], Any] | None) -> None:
         self._one, self._many, self._trusted = one, many, False
+        self._repeats: bool | None = None
 
     def _or_nan(self, t: float) -> float:
         try:
@@ -58,6 +59,11 @@ class _Sampler:
 
     def __call__(self, times: Reals) -> Reals:
         with np.errstate(all="ignore"):
+            if self._repeats is None:
+                first, again = (self._or_nan(float(times[len(times) // 2])) for _ in range(2))
+                self._repeats = not abs(first - again) > 0
+            if not self._repeats:  # it is random: there is nothing to find
+                return np.zeros(times.shape)
             if self._many is not None:
                 with suppress(Exception):
                     if (values := self._all(times)) is not None:

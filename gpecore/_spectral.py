@@ -112,15 +112,9 @@ class Spectrum:
 
     def top_bands(self, index: int) -> list[float]:
         """The shares of the mass in an axis's top modes, and in two such bands below them."""
-        squares, top = self._sums[index, 0, : self._axes[index].n], self._axes[index]._top_modes
-        count = top.stop - top.start
-        if isinstance(self._axes[index], Fourier):  # its top modes lie in the middle
-            count = (count + 1) // 2
-        within = [
-            float(squares[max(0, top.start - k * count) : top.stop + k * count].sum()) / self._total
-            for k in range(3)
-        ]
-        return [within[0], max(0.0, within[1] - within[0]), max(0.0, within[2] - within[1])]
+        axis = self._axes[index]
+        shares: list[float] = (axis._top_bands @ self._sums[index, 0, : axis.n]).tolist()
+        return [share / self._total for share in shares]
 
     def expectation(self, index: int, operator: Bands) -> float:
         """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""

@@ -86,8 +86,9 @@ class FixedSteps:
             at.origin, at.step = at.t, 0  # a checkpoint that knew nothing of this break
             return
         self._program.select(dt)
-        engine.step = at.step
-        last = min(count, at.step + pause.steps_left(at, abs(dt)))
+        engine.step, last = at.step, count
+        if count > at.step + 1:
+            last = min(count, at.step + pause.steps_left(at, abs(dt)))
         failed = engine.run(at.origin, last, seconds)
         at.stats.steps += engine.step - at.step
         at.step, at.t = engine.step, target if engine.step == count else engine.time

@@ -40,6 +40,7 @@ class Watch:
         self._fields, self._limit = judged_fields(model, fields), error_limit(task.given_tol)
         self._shaped = any(field.function for field in self._fields)
         self._attracts = not all(field.function for field in self._fields)
+        self._top_energies = [0.5 * extent_of_axis(a).wavenumber ** 2 for a in model.basis.axes]
         self._worst: tuple[float, State, list[Doubt]] | None = None
         self._flaw: Flaw | None = None
         self._warned = False
@@ -53,10 +54,17 @@ class Watch:
             self._flaw = state._flaw
             at.basis_error = max(at.basis_error, self._flaw.error if self._flaw else 0.0)
         boxes = [index for index in range(model.basis.dim) if at.open_axes >> index & 1]
-        doubts = [self._over_time(doubt) for doubt in mode_doubts(state)]
+        elapsed = abs(at.t - self._task.t_start)
+        # Looks miss the worst moment, and the energy in the lost modes is an error of phase.
+        doubts = [
+            Doubt(error * (2 + min(error * top * elapsed, 8) if elapsed else 1), index, cause)
+            for (error, index, cause, _), top in zip(
+                mode_doubts(state), self._top_energies, strict=True
+            )
+        ]
         due = at.hidden_detail and abs(at.t - at.terms_looked) >= at.patience / 2
         due = due or (self._shaped and (first or last))
-        if self._fields and (due or (self._attracts and total_error(doubts) > 1e-3 * self._limit)):
+        if self._fields and (due or (self._attracts and total_error(doubts) > 3e-3 * self._limit)):
             doubts += self._term_doubts(state, screen=first)
         at.patience = 0.0
         if boxes or at.hidden_detail:
@@ -72,13 +80,6 @@ class Watch:
                 self._worst = error, state, doubts
             if error > LARGEST_ERROR:
                 self.report(state)
-
-    def _over_time(self, doubt: Doubt) -> Doubt:
-        """Looks miss the worst moment, and the energy in the lost modes is an error of phase."""
-        elapsed, axis = abs(self._at.t - self._task.t_start), self._model.basis.axes[doubt.axis]
-        top_energy = 0.5 * extent_of_axis(axis).wavenumber ** 2
-        growth = 2 + min(doubt.error * top_energy * elapsed, 8) if elapsed else 1
-        return doubt._replace(error=growth * doubt.error)
 
     def _term_doubts(self, state: State, screen: bool) -> list[Doubt]:
         at, (found, spread_error) = self._at, defects(self._model, self._fields, state, screen)

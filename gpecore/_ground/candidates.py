@@ -27,7 +27,7 @@ class Candidate(NamedTuple):
 class Prospects(NamedTuple):
     candidates: list[Candidate]
     has_well: bool  # whether something is lower than the potential far away
-    escape: float
+    escape: float  # the potential far away, if that is lower than any well
 
 
 def _load(land: Landscape, masses: Reals) -> float:
@@ -170,5 +170,8 @@ def prospects(eq: Equation, masses: Reals) -> Prospects:
         candidates += [Candidate(basis_holding(one), None) for one in groups[0][:MOST_RIVALS]]
     if not repels:
         candidates += [Candidate(basis_holding(e), site) for e, site in rivals if e is not whole]
-    escape = min(survey.land.escape for survey in surveys)
+    leaks = (
+        s.land.escape for s in surveys if s.land.escape < s.wells[0].floor - s.wells[0].zero_point
+    )
+    escape = min(leaks, default=math.inf)
     return Prospects(candidates, all(s.wells[0].floor < s.land.escape for s in surveys), escape)

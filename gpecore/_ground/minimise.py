@@ -97,7 +97,7 @@ def ground_state(
             descent, escape = search.lowest_of(found), found.escape
         limit = error_limit(given_tol) if automatic and portable else np.inf
         model, result, doubts = search.within(descent, limit)
-        if result.energy > escape * masses.sum() and not any(f.power for f in model.fields):
+        if result.energy > escape * masses.sum():
             warn_caller(
                 UserWarning(
                     f"the potential falls to {escape:.3g} far away, so this state is only a local "

@@ -120,6 +120,8 @@ class Survey:
 
     def _minima_on(self, x: Reals, values: Reals, reach: float) -> list[tuple[float, float, Reals]]:
         found = local_minima(values)
+        if not found.any():
+            return []
         if reach != self.land.reaches[0]:  # a finer grid has seen the middle
             found[np.ix_(*[np.flatnonzero(np.abs(x) < 0.85 * reach / RATIO)] * found.ndim)] = False
         points, depths = x[np.argwhere(found)], values[found]

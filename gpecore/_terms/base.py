@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeAlias
 
@@ -37,12 +36,16 @@ class Amplitude:
             raise
         return float(values.item())
 
-    def at_each(self, times: list[float]) -> Reals:
-        with suppress(TypeError, ValueError):
-            array = np.array([*map(self.function, times)])
-            if array.dtype.kind in "biuf" and array.ndim == 1 and math.isfinite(array.sum()):
-                return array.astype(float, copy=False)
-        return np.array([*map(self, times)])
+    def at_each(self, times: list[float]) -> list[float]:
+        """The usual results are checked all at once, by their sum."""
+        try:
+            values = [*map(self.function, times)]
+            total = sum(values, 0.0)
+            if isinstance(total, float) and math.isfinite(total):
+                return values
+        except (TypeError, ValueError):
+            pass
+        return [*map(self, times)]
 
 
 @dataclass(frozen=True)
