@@ -28,7 +28,7 @@ def _checked_by_doubling(scheme: Scheme) -> Recipe:
     """Two half steps, whose error is their distance from one whole over 2^order - 1."""
     (whole,) = scheme._chains
     half = tuple(Flow(flow.linear, flow.length / 2) for flow in whole)
-    share = 1 / (2**scheme.order - 1)
+    share = CAUTION / (2**scheme.order - 1)  # a long step gains less than that by halving
     return Recipe([half + half, whole], [[1, 0], [share, -share]])
 
 

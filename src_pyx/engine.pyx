@@ -298,6 +298,7 @@ cdef class Engine:
     cdef int take_steps(self, double start, long long last, double seconds) noexcept nogil:
         """Go on from `step` to `last`, or for about `seconds`. Step 0 is at time `start`."""
         cdef long long tabulated = 0
+        cdef bint first_table = True
         cdef double deadline = seconds_now() + seconds if last - self.step > 1 else INFINITY
         self.time = start + self.step * self.dt
         while self.step < last:
@@ -306,8 +307,12 @@ cdef class Engine:
                     self.amplitudes += self.schedule.clocks.shape[0] * self.amplitude_count
                 else:
                     tabulated = min(last - self.step, <long long>AMPLITUDE_BATCH)
+                    # A pause discards the rest of the table, so slow functions must not cause one.
+                    deadline -= seconds_now() * first_table
                     if self.call_amplitudes(start, tabulated):
                         return GPECORE_CALLBACK_FAILED
+                    deadline += seconds_now() * first_table
+                    first_table = False
                 tabulated -= 1
             if self.try_step():
                 return GPECORE_CALLBACK_FAILED
