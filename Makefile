@@ -21,8 +21,9 @@ test-slow: build $(VENV)/test.installed
 lint: $(VENV)/lint.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src_pyx/*.pyx src_pyx/*.pxi gpecore/*.pxd
+	$(BIN)/cython-lint src_pyx/*/*.pyx src_pyx/*/*.pxi gpecore/*.pxd
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # The first install compiles too, so only later edits need more.
 build: $(VENV)/ready
@@ -58,8 +59,10 @@ sanitize: $(VENV)/test.installed
 	cd build/sanitized/lib && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(BIN)/python -m pytest -q --capture=sys -k "not public" \
-		$(addprefix tests/test_,$(addsuffix .py, \
-		space kernels schemes evolve terms rotation mixtures embedding manners bad_input))
+		tests/space/test_space.py tests/usage/test_bad_input.py \
+		$(addprefix tests/dynamics/test_,kernels.py schemes.py evolve.py) \
+		$(addprefix tests/physics/test_,terms.py rotation.py mixtures.py) \
+		$(addprefix tests/embedding/test_,embedding.py manners.py)
 
 clean:
 	rm -rf build dist output gpecore/*.so gpecore.egg-info $(VENV)

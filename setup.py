@@ -20,7 +20,7 @@ SANITIZE = os.environ.get("GPECORE_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] * SANITIZE
 # Contraction gives fused multiply-adds. Nothing here reorders sums or drops NaN checks.
 COMPILE_FLAGS = ["-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv"]
-COMPILE_FLAGS += ["-include", "src_pyx/exact_math.h"]
+COMPILE_FLAGS += ["-include", "src_pyx/common/exact_math.h"]
 COMPILE_FLAGS += ["-O1", "-g", *SANITIZERS] if SANITIZE else ["-g0"]
 # These give wrong numbers. Linked in, the first three also change the whole process's arithmetic.
 UNSAFE_FLAGS = re.compile(
@@ -40,16 +40,16 @@ THREADED = ["gpecore._engine", "gpecore._transforms"]
 
 SHARED_SOURCES = [
     str(path)
-    for pattern in ("src_pyx/*.h", "src_pyx/*.pxi", "gpecore/*.pxd", "gpecore/include/*.h")
+    for pattern in ("src_pyx/*/*.h", "src_pyx/*/*.pxi", "gpecore/*.pxd", "gpecore/include/*.h")
     for path in Path().glob(pattern)
 ]
 
 
-def extension(name: str, flags: list[str]) -> Extension:
+def extension(folder: str, name: str, flags: list[str]) -> Extension:
     return Extension(
         f"gpecore._{name}",
-        [f"src_pyx/{name}.pyx"],
-        include_dirs=["src_pyx", "gpecore/include"],
+        [f"src_pyx/{folder}/{name}.pyx"],
+        include_dirs=["src_pyx/common", f"src_pyx/{folder}", "gpecore/include"],
         depends=SHARED_SOURCES,
         extra_compile_args=COMPILE_FLAGS + flags,
         extra_link_args=list(SANITIZERS),
@@ -97,13 +97,14 @@ setup(
     cmdclass={"build_ext": BuildWithOpenMP},
     options={"build_ext": {"parallel": os.cpu_count() or 1}},
     ext_modules=cythonize(
-        [extension(name, []) for name in ("engine", "transforms", "algebra")]
+        [extension("engine", "engine", [])]
+        + [extension("arrays", name, []) for name in ("transforms", "algebra")]
         + [
-            extension(f"kernels_{name}", flags + KERNEL_FLAGS)
+            extension("kernels", f"kernels_{name}", flags + KERNEL_FLAGS)
             for name, flags in INSTRUCTION_SETS.items()
         ],
         build_dir="build/sanitized" if SANITIZE else "build/cython",
-        include_path=[".", "src_pyx"],
+        include_path=[".", "src_pyx/common"],
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,

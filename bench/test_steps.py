@@ -10,10 +10,11 @@ from scipy.linalg.blas import dgemm
 import gpecore as gp
 from bench.cases import cloud, name, step
 from bench.timing import ratio
-from gpecore._model import Model
-from gpecore._plan import Plan, Program
-from gpecore._scheme import Flow, Recipe, recipe_of
-from gpecore._sector import sector_of
+from gpecore._physics.model import Model
+from gpecore._physics.sector import sector_of
+from gpecore._plan.plan import Plan, Program
+from gpecore._schemes.scheme import Flow, Recipe, recipe_of
+from gpecore._space.states import stack_of
 from gpecore.schemes import affine, blanes_moan, extrapolated, strang
 from tests.twins import Paper
 
@@ -27,7 +28,7 @@ NEAR_THE_LIMIT = [(128, 128), (256, 256), (64, 64, 64)]
 def engine_call(shape, recipe, start=cloud, imaginary=False, steps=1):
     """Any recipe, on the sector that the start allows."""
     model = Model(gp.Equation(len(shape), 2.0), gp.Basis.hermite(shape))
-    psi = model.basis.sample(start, mass=1)._stack
+    psi = stack_of(model.basis.sample(start, mass=1))
     plan = Plan(model, sector_of(model, psi, imaginary), recipe, 1, imaginary=imaginary)
     Program(plan, recipe).select(0.01)
     values = plan.sector.values_of(psi)

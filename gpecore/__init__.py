@@ -4,37 +4,42 @@ An `Equation` is the physics, a `Basis` the space and a `State` the wave functio
 `ground_state` and `evolve` solve it, and `Stepper` serves programs that own the loop over time.
 """
 
+import sys as _sys
+import typing as _typing
+
 from gpecore import plot, schemes, units
-from gpecore._boxes import Fourier, Sine
-from gpecore._config import get_include, show_config
-from gpecore._diagnostics import (
+from gpecore._base.errors import ConvergenceError, InstabilityError, ResolutionWarning
+from gpecore._base.version import __version__
+from gpecore._dynamics.evolve import evolve
+from gpecore._dynamics.resume import resume
+from gpecore._dynamics.stepper import Stepper
+from gpecore._edges import pickles as _pickles
+from gpecore._edges.config import get_include, show_config
+from gpecore._files.checkpoint import Checkpoint
+from gpecore._files.results import load, save
+from gpecore._physics.diagnostics import (
     angular_momentum,
     chemical_potential,
     energy,
     energy_parts,
     residual,
 )
-from gpecore._equation import Equation
-from gpecore._errors import ConvergenceError, InstabilityError, ResolutionWarning
-from gpecore._evolve import evolve
-from gpecore._files.checkpoint import Checkpoint, resume
-from gpecore._files.results import load, save
-from gpecore._ground.gradient_flow import gradient_flow
-from gpecore._ground.minimise import ground_state
-from gpecore._hermite import Hermite
-from gpecore._results import Evolution, GroundState
-from gpecore._space import Basis, State
-from gpecore._stepper import Stepper
-from gpecore._terms.axis_potential import AxisPotential
-from gpecore._terms.damping import Damping
-from gpecore._terms.drive import Drive
-from gpecore._terms.moving_potential import MovingPotential
-from gpecore._terms.nonlinearity import Nonlinearity
-from gpecore._terms.potential import Potential
-from gpecore._terms.rabi import Rabi
-from gpecore._terms.rotation import Rotation
-from gpecore._version import __version__
-from gpecore._vortices import find_vortices, imprint_vortex
+from gpecore._physics.equation import Equation
+from gpecore._physics.terms.axis_potential import AxisPotential
+from gpecore._physics.terms.damping import Damping
+from gpecore._physics.terms.drive import Drive
+from gpecore._physics.terms.moving_potential import MovingPotential
+from gpecore._physics.terms.nonlinearity import Nonlinearity
+from gpecore._physics.terms.potential import Potential
+from gpecore._physics.terms.rabi import Rabi
+from gpecore._physics.terms.rotation import Rotation
+from gpecore._physics.vortices import find_vortices, imprint_vortex
+from gpecore._results.results import Evolution, GroundState
+from gpecore._space.boxes import Fourier, Sine
+from gpecore._space.hermite import Hermite
+from gpecore._space.states import Basis, State
+from gpecore._stationary.gradient_flow import gradient_flow
+from gpecore._stationary.minimise import ground_state
 
 __all__ = [
     "AxisPotential", "Basis", "Checkpoint", "ConvergenceError", "Damping", "Drive", "Equation",
@@ -44,3 +49,12 @@ __all__ = [
     "evolve", "find_vortices", "get_include", "gradient_flow", "ground_state", "imprint_vortex",
     "load", "plot", "residual", "resume", "save", "schemes", "show_config", "units",
 ]  # fmt: skip
+
+_pickles.name_publicly(_sys.modules[__name__], plot, schemes, units)
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in _pickles.RETURNED:
+            raise AttributeError(f"module 'gpecore' has no attribute {name!r}")
+        return _pickles.RETURNED[name]

@@ -1,4 +1,4 @@
-from gpecore._types import Array, Reals
+from gpecore._base.types import Array, Reals
 
 class Algebra:
     def __init__(self, weights: Reals, beta: Reals, coupled: bool, real: bool) -> None: ...

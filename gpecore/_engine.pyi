@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 
-from gpecore._types import Array, Reals
+from gpecore._base.types import Array, Reals
 
 openmp_version: int
 chunk: int

@@ -76,8 +76,11 @@ def replacing(path: Path, sole_writer: bool) -> Iterator[io.FileIO]:
 
 
 @contextmanager
-def reserved(path: Path) -> Iterator[None]:
+def reserved(path: Path, writes: bool) -> Iterator[None]:
     """Refuse other runs on this path. The system frees the lock of a run that is killed."""
+    if not writes:
+        yield
+        return
     check_writable(path)
     marker = path.with_name(f".{path.name}.lock")
     while True:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpecore import _limits, _machine
+from gpecore._base import limits, machine
+from gpecore._base.types import Array
+from gpecore._base.version import __version__
 from gpecore._files.atomic import replacing
-from gpecore._types import Array
-from gpecore._version import __version__
 
 FORMAT = 2
 _CHUNK = 2**17  # values
@@ -114,7 +114,7 @@ class Writer:
 @contextmanager
 def writing(path: Path, kind: str, sole_writer: bool = False) -> Iterator[Writer]:
     """The caller holds interrupts back for as long as the writer lives, as for `reading`."""
-    h5py = _machine.import_extra("h5py", "io")
+    h5py = machine.import_extra("h5py", "io")
     with replacing(path, sole_writer) as raw, h5py.File(raw, "w", track_order=True) as file:
         writer = Writer(file)
         writer.attributes({"format_version": FORMAT, "gpecore_version": __version__, "kind": kind})
@@ -164,7 +164,7 @@ class Reader:
         chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
         if needed > stored * (1100 if 1 in filters else 1) or chunk > 1100 * self._size:
             raise ValueError(f"{name} declares a size of {dataset.shape} that the file lacks")
-        _limits.require_memory(name, 3 * needed, "Read it in parts, with xarray.")
+        limits.require_memory(name, 3 * needed, "Read it in parts, with xarray.")
         return dataset
 
     def array(self, name: str) -> Array:
@@ -186,7 +186,7 @@ class Reader:
 @contextmanager
 def reading(path: Path) -> Iterator[Reader]:
     """Whatever goes wrong inside becomes a ValueError that names the file."""
-    h5py = _machine.import_extra("h5py", "io")
+    h5py = machine.import_extra("h5py", "io")
     size = path.stat().st_size
     if not path.is_file():
         raise ValueError(f"path must name a plain file, and {path} is something else")

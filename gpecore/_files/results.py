@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gpecore import _interrupts
+from gpecore._base import interrupts
 from gpecore._files.atomic import checked_path
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._files.states import StoredStates, dimensions_of, joined, read_state, write_state
-from gpecore._resolution import mode_doubts, total_error
-from gpecore._results import Evolution, GroundState, Stats
-from gpecore._space import State
+from gpecore._results.resolution import mode_doubts, total_error
+from gpecore._results.results import Evolution, GroundState, Stats, parameters_in
+from gpecore._space.states import State
 
 _RESERVED = re.compile(
     r"[xyz]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*"
@@ -41,7 +41,7 @@ def _read_basis_error(reader: Reader, state: State) -> float:
 
 def write_evolution(writer: Writer, run: Evolution, with_states: bool) -> None:
     write_state(writer, run.state)
-    _write_parameters(writer, run._parameters)
+    _write_parameters(writer, parameters_in(run))
     writer.attributes({**run.stats, "basis_error": run.basis_error})
     writer.array("time", ("time",), run.times)
     writer.series("time", run.observables, _RESERVED)
@@ -52,7 +52,7 @@ def write_evolution(writer: Writer, run: Evolution, with_states: bool) -> None:
             writer.declare(f"states_{part}", dimensions, shape, float) for part in ("real", "imag")
         )
         for index, state in enumerate(run.states):
-            _interrupts.deliver()
+            interrupts.deliver()
             real[index], imag[index] = state.psi.real, state.psi.imag
 
 
@@ -83,7 +83,7 @@ def read_evolution(reader: Reader, path: Path) -> Evolution:
 
 def _write_ground_state(writer: Writer, ground: GroundState) -> None:
     write_state(writer, ground.state)
-    _write_parameters(writer, ground._parameters)
+    _write_parameters(writer, parameters_in(ground))
     names = ("energy", "chemical_potential", "residual", "iterations", "basis_error")
     writer.attributes({name: getattr(ground, name) for name in names})
     writer.attributes({"mu_per_component": np.ndim(ground.chemical_potential)})
@@ -104,7 +104,7 @@ def _read_ground_state(reader: Reader) -> GroundState:
     )
 
 
-@_interrupts.held_back()
+@interrupts.held_back()
 def save(path: str | os.PathLike[str], result: State | GroundState | Evolution) -> None:
     """Write a netCDF-4 file, atomically: a failure leaves any earlier file as it was.
 
@@ -129,7 +129,7 @@ def save(path: str | os.PathLike[str], result: State | GroundState | Evolution) 
             write_state(writer, result)
 
 
-@_interrupts.held_back()
+@interrupts.held_back()
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` or a `Checkpoint` wrote. No code in or named by the file is run.
 

@@ -6,13 +6,13 @@ from typing import Any, overload
 
 import numpy as np
 
-from gpecore import _interrupts
-from gpecore._axis import Axis
-from gpecore._boxes import Box, Fourier, Sine
+from gpecore._base import interrupts
+from gpecore._base.types import Array
 from gpecore._files.container import Reader, Writer, reading, writing
-from gpecore._hermite import Hermite
-from gpecore._space import Basis, State
-from gpecore._types import Array
+from gpecore._space.axis import Axis
+from gpecore._space.boxes import Box, Fourier, Sine
+from gpecore._space.hermite import Hermite
+from gpecore._space.states import Basis, State
 
 
 def dimensions_of(state: State) -> tuple[str, ...]:
@@ -71,7 +71,7 @@ class StoredStates(Sequence[State]):
     def path(self, index: int) -> Path:
         return self.folder / f"{index:06d}.nc"
 
-    @_interrupts.held_back()
+    @interrupts.held_back()
     def append(self, state: State) -> None:
         if self._writes:
             self.folder.mkdir(exist_ok=True)
@@ -92,7 +92,7 @@ class StoredStates(Sequence[State]):
             return [self[k] for k in range(self._count)[index]]
         return self._read(range(self._count)[index])
 
-    @_interrupts.held_back()
+    @interrupts.held_back()
     def _read(self, index: int) -> State:
         with reading(self.path(index)) as reader:
             if reader.optional("run_id") != self._run_id:

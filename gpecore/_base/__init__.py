@@ -1,0 +1,1 @@
+"""Checks, errors, types, and manners towards the host."""

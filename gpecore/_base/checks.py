@@ -1,0 +1,134 @@
+"""Checks of arguments. Each error names the argument and the remedy."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpecore._base.types import Array, Reals
+
+T = TypeVar("T")
+
+
+class Default(float):
+    """A default value that can be told from the same number given by the caller."""
+
+
+def _scalar(value: object) -> object:
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def integer(name: str, value: object, low: int, high: int = 2**62) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if not low <= int(value) <= high:
+        wanted = f"at least {low}" if int(value) < low else f"at most {high}"
+        raise ValueError(f"{name} must be {wanted}, not {value}")
+    return int(value)
+
+
+def real(name: str, value: object) -> float:
+    if type(value) is float and value - value == 0:
+        return value
+    value = _scalar(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}")
+    return number
+
+
+def positive(name: str, value: object) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, not {number}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    number = real(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must be zero or positive, not {number}")
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def instance(name: str, value: object, kind: type[T], remedy: str = "") -> T:
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"{name} must be of type {kind.__name__}, not {type(value).__name__}"
+            + (f": {remedy}" if remedy else "")
+        )
+    return value
+
+
+def function(name: str, value: T, signature: str) -> T:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function {signature}, not {type(value).__name__}")
+    return value
+
+
+def is_sequence(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def one_or_each(
+    name: str, value: Any, count: int, per: str, check: Callable[[str, object], T]
+) -> tuple[T, ...]:
+    """One checked value for each axis or component, from one for all or from a sequence."""
+    if not is_sequence(value):
+        return (check(name, value),) * count
+    if len(value) != count:
+        raise ValueError(f"{name} has {len(value)} entries: give one per {per}, {count} in all")
+    return tuple(check(name, entry) for entry in value)
+
+
+def number_array(name: str, values: object, *, finite: bool = True) -> Array:
+    """A float64 or complex128 array, which may share its memory with `values`."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array of numbers with rows of one length") from error
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not {type(values).__name__} ({array.dtype})")
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    if finite and not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity: every value must be finite")
+    return array
+
+
+def real_array(name: str, values: object) -> Reals:
+    array = number_array(name, values)
+    if array.dtype.kind == "c":
+        if array.imag.any():
+            raise ValueError(f"{name} must be real, not complex: take its real part")
+        return array.real
+    return array
+
+
+def on_nodes(name: str, values: Array, shape: tuple[int, ...]) -> Array:
+    """Broadcast to the nodes. Too few axes are refused: they would silently align with the last."""
+    if values.ndim in (0, len(shape)) and all(
+        have in (1, want) for have, want in zip(values.shape, shape, strict=False)
+    ):
+        return np.broadcast_to(values, shape)
+    raise ValueError(f"{name} has shape {values.shape}: give values on the nodes, of shape {shape}")
+
+
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,74 @@
+"""What goes wrong in a run, as opposed to a bad argument."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from typing import Any
+
+
+class ConvergenceError(RuntimeError):
+    """The tolerance was not reached, or there is no minimiser.
+
+    Attributes
+    ----------
+    result : GroundState or Evolution
+        The last iterate, or the run as far as it got.
+    state : State
+        Short for ``result.state``.
+    """
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+    @property
+    def state(self) -> Any:
+        return None if self.result is None else self.result.state
+
+
+class InstabilityError(RuntimeError):
+    """The run blew up, or its mass ran away.
+
+    Attributes
+    ----------
+    state : State
+        The last good state.
+    """
+
+    def __init__(self, message: str, state: Any = None) -> None:
+        super().__init__(message)
+        self.state = state
+
+
+class ResolutionWarning(UserWarning):
+    """The basis is too small for the state.
+
+    Attributes
+    ----------
+    axis : int
+        The index of the worst axis.
+    proposal : Hermite, Fourier or Sine
+        An axis to use in its place.
+    basis : Basis
+        The basis with each axis that is too small replaced.
+    """
+
+    def __init__(self, message: str, axis: int = 0, basis: Any = None) -> None:
+        super().__init__(message)
+        self.axis = axis
+        self.basis = basis
+
+    @property
+    def proposal(self) -> Any:
+        return None if self.basis is None else self.basis.axes[self.axis]
+
+
+def warn_caller(warning: Warning) -> None:
+    """Warn at the first line outside this package."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(), 1  # noqa: SLF001
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)

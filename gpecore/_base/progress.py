@@ -1,0 +1,14 @@
+"""A progress bar over time, or nothing."""
+
+from contextlib import nullcontext
+from types import SimpleNamespace
+from typing import Any
+
+
+def progress_bar(shown: bool, duration: float) -> Any:
+    if not shown:
+        return nullcontext(SimpleNamespace(n=0.0, update=lambda _: None))
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| t {n:.4g} of {total:.4g} [{elapsed}<{remaining}]"
+    return tqdm(total=duration * (1 + 1e-9) or 1.0, bar_format=layout)

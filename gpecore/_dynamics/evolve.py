@@ -1,0 +1,121 @@
+"""Real-time evolution: the public call and its arguments."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gpecore._base import limits
+from gpecore._base.blas import serial_blas
+from gpecore._dynamics.ranks import together
+from gpecore._dynamics.run import Run, checked_options
+from gpecore._files.atomic import reserved
+from gpecore._files.checkpoint import Checkpoint
+from gpecore._files.states import StoredStates
+from gpecore._physics.equation import Equation
+from gpecore._physics.model import Model
+from gpecore._results.recording import Observers, Recorder, Snapshots, checked_observers
+from gpecore._results.results import Evolution
+from gpecore._results.task import Position, Task, checked_task
+from gpecore._schemes.scheme import Scheme
+from gpecore._space.states import HasState, State, nonzero_mass
+
+
+def evolve(
+    eq: Equation,
+    state: State | HasState,
+    t_final: float,
+    *,
+    dt: float | None = None,
+    tol: float | None = None,
+    scheme: Scheme | None = None,
+    save_at: ArrayLike | None = None,
+    observe: Observers | None = None,
+    keep_states: bool = False,
+    callback: Callable[[State], Any] | None = None,
+    progress: bool = False,
+    threads: int | None = None,
+    checkpoint: Checkpoint | None = None,
+    comm: Any = None,
+    breaks: ArrayLike = (),
+    max_dt: float | None = None,
+) -> Evolution:
+    """Evolve a state from ``state.t`` to `t_final`, forwards or backwards.
+
+    The state is never renormalised: drift is how an error shows.
+
+    Parameters
+    ----------
+    eq : Equation
+    state : State, GroundState or Evolution
+    t_final : float
+    dt : float, optional
+        The longest step. Steps shrink evenly so that every saved time and break is met exactly,
+        and more are taken where a term changes too quickly for one step to see.
+    tol : float, optional
+        In place of `dt`: the time-stepping error wanted in the final state, in L² and relative
+        to its norm. With neither, it is 1e-8. It does not cover the basis, or chaos.
+    scheme : schemes.Scheme, optional
+        With `dt` the default is ``blanes_moan(6)``, or ``extrapolated(6)`` under `Damping` or
+        `Rabi`. With `tol` it is ``extrapolated`` at an order that adapts.
+    save_at : array_like, optional
+        The times to record, in the order of the run. By default the start and the end.
+    observe : mapping, optional
+        More things to record: ``{"name": function of the state}``.
+    keep_states : bool
+        Keep the state at each saved time: in memory, or on disk if there is a `checkpoint`.
+    callback : callable, optional
+        Called with the state at each saved time. It stops the run by returning True.
+    progress : bool
+        Show a progress bar.
+    threads : int, optional
+        By default from the problem's size, ``OMP_NUM_THREADS`` and the CPUs allowed, or 1 with
+        `comm`. The result does not depend on it.
+    checkpoint : Checkpoint, optional
+        Keep a file from which `resume` can finish the run.
+    comm : mpi4py.MPI.Intracomm, optional
+        Share each step's chains among these ranks. All must make the same call.
+    breaks : array_like
+        Times at which a term jumps or has a kink. No step crosses one, and each side sees its own
+        limit. Saved times act as breaks. Whatever lasts 1/10,000 of the run is found without them.
+    max_dt : float, optional
+        The longest step that `tol` may choose.
+
+    Returns
+    -------
+    Evolution
+
+    Raises
+    ------
+    InstabilityError
+        If the run blows up, its mass runs away, or under `tol` the cloud collapses.
+    ConvergenceError
+        If `tol` is out of reach.
+
+    Warns
+    -----
+    ResolutionWarning
+        Once, if ``basis_error`` exceeds 1e-3, or 100 times a `tol` that was given.
+    """
+    with together(comm) as ranks, serial_blas, ExitStack() as held:
+        model, state = Model.with_state(eq, state)
+        nonzero_mass(state, "state")
+        asked: Any = state.t, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, tol
+        task = checked_task(model, Task(*asked))
+        options = checked_options(callback, progress, threads, checkpoint, ranks)
+        observers, run_id = checked_observers(observe), os.urandom(8).hex()
+        states: Snapshots = [] if keep_states else None
+        if checkpoint is not None:
+            held.enter_context(reserved(checkpoint.path, ranks.leads))
+            folder = checkpoint.path.with_name(checkpoint.path.name + ".states")
+            states = StoredStates(folder, run_id, 0, ranks.leads) if keep_states else None
+        elif keep_states:
+            limits.require_memory(
+                "keep_states",
+                len(task.save_at) * state.psi.nbytes,
+                "Save fewer times, or stream them to disk with a checkpoint.",
+            )
+        recorder = Recorder(model, observers, states)
+        return Run(model, task, options, recorder, Position(state.t, state.t), run_id).finish(state)

@@ -1,0 +1,168 @@
+"""Sharing a step's chains among MPI ranks.
+
+After the opening handshake, every collective call is the same sum. A rank that fails joins the
+next one with a flag raised, whichever it is, and so none is left waiting. Then they all trade
+their errors, and raise alike.
+"""
+
+import pickle
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from gpecore._base import interrupts, machine
+from gpecore._plan.plan import Plan
+from gpecore._schemes.scheme import Recipe
+
+_FAILED, _STOP = 0, 1
+_LONGEST_MESSAGE = 2**30  # MPI counts in 32 bits
+
+
+def balanced(lengths: Sequence[int], workers: int) -> list[list[int]]:
+    """Each chain, longest first, goes to the worker with the least so far."""
+    shares: list[list[int]] = [[] for _ in range(workers)]
+    for index in sorted(range(len(lengths)), key=lambda k: -lengths[k]):
+        min(shares, key=lambda share: sum(lengths[k] for k in share)).append(index)
+    return shares
+
+
+class Alone:
+    """A run without MPI."""
+
+    leads = True
+
+    def share(self, recipe: Recipe) -> Recipe:
+        return recipe
+
+    def join(self, plan: Plan, description: object) -> None:
+        """Start working together."""
+
+    def agree(self, stop: bool) -> bool:
+        return stop
+
+    def total(self, count: int) -> int:
+        return count
+
+
+class _FailedElsewhere(Exception):
+    """Unwinds a rank that has seen another's flag."""
+
+
+def _packed(error: BaseException) -> list[bytes]:
+    """The error, then its message in the nearest built-in class, for a rank that lacks its own."""
+    forms = []
+    with suppress(Exception):
+        forms.append(pickle.dumps(error))
+    for kind in type(error).__mro__:
+        if kind.__module__ == "builtins" and issubclass(kind, BaseException):
+            with suppress(TypeError):
+                forms.append(pickle.dumps(kind(f"{type(error).__name__}: {error}")))
+    return forms
+
+
+def _unpacked(forms: list[bytes], rank: int) -> BaseException:
+    """Another rank's error. Short of Ctrl-C and exit, ``except RuntimeError`` catches it too."""
+    error: BaseException = RuntimeError()
+    for form in forms:
+        with suppress(Exception):
+            error = pickle.loads(form)
+            break
+    if isinstance(error, Exception) and not isinstance(error, RuntimeError):
+        kind, original = type(error), error
+        try:
+            both = type(kind.__name__, (kind, RuntimeError), {"__module__": kind.__module__})
+            error = both(*original.__reduce__()[1])
+            vars(error).update(vars(original))
+        except Exception:
+            error = RuntimeError(f"{kind.__name__}: {original}")
+    error.add_note(f"The run failed on rank {rank}.")
+    return error
+
+
+class Ranks(Alone):
+    def __init__(self, comm: Any) -> None:
+        self._mpi = machine.import_extra("mpi4py.MPI", "mpi")
+        if not isinstance(comm, self._mpi.Intracomm) or not comm:
+            raise TypeError(f"comm must be a communicator such as MPI.COMM_WORLD, not {comm!r}")
+        self._comm, self.leads = comm, comm.rank == 0
+        self._exchange: _Exchange | None = None
+        self._met = False
+
+    def share(self, recipe: Recipe) -> Recipe:
+        own = balanced([len(chain) for chain in recipe.chains], self._comm.size)[self._comm.rank]
+        weights = [[row[k] for k in own] for row in recipe.weights]
+        return Recipe([recipe.chains[k] for k in own], weights)
+
+    def join(self, plan: Plan, description: object) -> None:
+        descriptions = self._comm.allgather(description)
+        self._met = True
+        if None in descriptions:
+            raise _FailedElsewhere
+        if any(other != description for other in descriptions):
+            raise ValueError(
+                "the ranks of comm differ in their arguments or processors: give every rank the "
+                "same equation, state, times and scheme, and the same GPECORE_KERNELS"
+            )
+        self._exchange = plan.engine.exchange = _Exchange(self._mpi, self._comm, plan.shared_sums)
+        self._engine = plan.engine
+
+    def agree(self, stop: bool) -> bool:
+        return self.total(stop) > 0
+
+    def total(self, count: int) -> int:
+        assert self._exchange is not None
+        return self._exchange.between_steps(self._engine.swapped, _STOP, count)
+
+    def fail(self, error: BaseException) -> BaseException:
+        """Leave together. Returns what this rank should raise."""
+        if not self._met:
+            self._comm.allgather(None)
+        elif self._exchange is not None and not self._exchange.ended:
+            self._exchange.ended = True
+            self._exchange.between_steps(self._engine.swapped, _FAILED, 1)
+        own = not isinstance(error, _FailedElsewhere)
+        errors = self._comm.allgather(_packed(error) if own else None)
+        rank = next(rank for rank, forms in enumerate(errors) if forms)
+        return error if own else _unpacked(errors[rank], rank)
+
+
+class _Exchange:
+    def __init__(self, mpi: Any, comm: Any, shared_sums: Any) -> None:
+        self._mpi, self._comm = mpi, comm
+        self._sums = [shared_sums(swapped) for swapped in (False, True)]
+        self.ended = False
+
+    def __call__(self, swapped: bool) -> None:
+        if not self.ended:
+            interrupts.deliver()
+        values, flags = self._sums[swapped]
+        for start in range(0, len(values), _LONGEST_MESSAGE):
+            self._comm.Allreduce(self._mpi.IN_PLACE, values[start : start + _LONGEST_MESSAGE])
+        if flags[_FAILED] and not self.ended:
+            self.ended = True
+            raise _FailedElsewhere
+
+    def between_steps(self, swapped: bool, flag: int, value: int) -> int:
+        values, flags = self._sums[swapped]
+        values[:], flags[flag] = 0, value
+        self(swapped)
+        total = int(flags[flag])
+        flags[:] = 0
+        return total
+
+
+@contextmanager
+def together(comm: Any) -> Iterator[Alone]:
+    """An exception on one rank ends the run on all."""
+    if comm is None:
+        yield Alone()
+        return
+    ranks = Ranks(comm)
+    with interrupts.held_back():
+        try:
+            yield ranks
+        except BaseException as error:
+            shared = ranks.fail(error)
+            if shared is error:
+                raise
+            raise shared from None

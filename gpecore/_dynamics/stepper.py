@@ -1,0 +1,213 @@
+"""The reusable plan, for programs that own the loop over time."""
+
+import copy
+import weakref
+import zlib
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore import _engine
+from gpecore._base import checks
+from gpecore._base.blas import serial_blas
+from gpecore._base.errors import warn_caller
+from gpecore._base.types import Complexes
+from gpecore._dynamics.stepping import unstable
+from gpecore._physics.equation import Equation
+from gpecore._physics.model import Model
+from gpecore._physics.parts import Field
+from gpecore._physics.sector import Sector
+from gpecore._physics.terms.base import Profile, check_terms, parts_from
+from gpecore._physics.terms.potential import potential_for
+from gpecore._plan.plan import Plan, Program, check_scheme
+from gpecore._schemes.scheme import Scheme, recipe_of
+from gpecore._space.states import Basis, State
+
+_COMPLEX = np.dtype(complex)
+_BUSY = "another thread is using this Stepper: give each thread its own"
+_NO_TIME = checks.Default(0.0)
+
+
+class Stepper:
+    """Steps the caller's array in place, without the GIL.
+
+    It does not watch the resolution: check ``State(basis, psi).tail`` now and then.
+
+    Parameters
+    ----------
+    eq : Equation
+    basis : Basis
+    scheme : schemes.Scheme
+    dt : float
+        The step. It is negative to run backwards.
+    threads : int or None
+        None picks a count from the size of the problem.
+    """
+
+    def __init__(
+        self, eq: Equation, basis: Basis, scheme: Scheme, dt: float, *, threads: int | None = 1
+    ) -> None:
+        self._model = model = Model(eq, basis)
+        self._scheme, self._threads = check_scheme(model, scheme), threads
+        self._dt = checks.real("dt", dt)
+        if self._dt == 0:
+            raise ValueError("dt must not be zero: give the length of a step")
+        if self._dt < 0 and model.irreversible:
+            raise ValueError(f"dt must be positive: {model.irreversible} cannot run backwards")
+        recipe = recipe_of(scheme)
+        with serial_blas:
+            self._plan = Plan(model, Sector(basis), recipe, threads)
+            Program(self._plan, recipe).select(self._dt)
+        self._engine, self._shape = self._plan.engine, model.psi_shape
+        self._minds_time = not model.static
+        self._last_call: tuple[weakref.ref[Complexes], int, int] | None = None
+
+    @property
+    def equation(self) -> Equation:
+        """The equation, with any changes made since."""
+        return self._model.eq
+
+    @property
+    def basis(self) -> Basis:
+        """The basis."""
+        return self._model.basis
+
+    @property
+    def scheme(self) -> Scheme:
+        """The scheme."""
+        return self._scheme
+
+    @property
+    def dt(self) -> float:
+        """The step."""
+        return self._dt
+
+    @property
+    def t(self) -> float:
+        """The time at which the last `advance` left its array, also if an exception ended it."""
+        return self._engine.time
+
+    @property
+    def flows(self) -> int:
+        """The flows run so far."""
+        return self._engine.flows
+
+    def advance(self, psi: Complexes, steps: int = 1, t: float = _NO_TIME) -> float:
+        """Take steps, in place.
+
+        After an exception, Ctrl-C included, `psi` holds the last whole step and `t` its time.
+
+        Parameters
+        ----------
+        psi : ndarray
+            Writable, C-contiguous and complex128.
+        steps : int
+        t : float
+            The time of `psi`. Without it every call starts at 0: a loop of such calls gets one
+            warning if the equation depends on time.
+
+        Returns
+        -------
+        float
+            The new time.
+        """
+        if not (
+            type(psi) is np.ndarray
+            and psi.dtype is _COMPLEX
+            and psi.shape == self._shape
+            and psi.flags.carray
+        ):
+            self._check_array(psi)
+        # The usual cases are spelt out: two calls would add a sixth to the overhead.
+        if type(steps) is not int or not 0 <= steps < 2**62:
+            steps = checks.integer("steps", steps, 0)
+        if t is _NO_TIME:
+            if self._minds_time:
+                return self._advance_from_zero(psi, steps)
+            t = 0.0
+        elif type(t) is not float or t - t:
+            t = checks.real("t", t)
+        status, reached = self._engine.advance(psi, steps, t)
+        if not status:
+            return reached
+        if status == _engine.BUSY:
+            raise RuntimeError(_BUSY)
+        if status == _engine.NOT_FINITE:
+            raise ValueError("psi holds NaN or infinity, or its mass overflows: give finite values")
+        raise unstable(State(self.basis, psi, reached), self._dt)
+
+    def _advance_from_zero(self, psi: Complexes, steps: int) -> float:
+        """Warn if this goes on from the last result, rather than starting afresh."""
+        before = zlib.crc32(psi.data)
+        if self._last_call is not None:
+            array, start, end = self._last_call
+            if before != start and (array() is psi or before == end):
+                self._minds_time = False
+                warn_caller(
+                    UserWarning(
+                        "advance starts the clock at 0 in every call, and this equation depends on "
+                        "time: pass t, as in t = stepper.advance(psi, steps, t)"
+                    )
+                )
+        reached = self.advance(psi, steps, 0.0)
+        self._last_call = weakref.ref(psi), before, zlib.crc32(psi.data)
+        return reached
+
+    def _check_array(self, psi: object) -> None:
+        remedy = "it is changed in place, so pass np.array(psi, complex, order='C')"
+        if not isinstance(psi, np.ndarray) or psi.dtype != _COMPLEX:
+            kind = getattr(psi, "dtype", type(psi).__name__)
+            raise TypeError(f"psi must be a complex128 array, not {kind}: {remedy}")
+        if psi.shape != self._shape:
+            raise ValueError(f"psi has shape {psi.shape}: this Stepper needs {self._shape}")
+        if not psi.flags.carray:
+            raise ValueError(f"psi must be writable, aligned and C-contiguous: {remedy}")
+
+    def set_beta(self, beta: ArrayLike) -> None:
+        """Change the interaction for the steps to come. The number of components must stay."""
+        eq, model = self.equation, copy.copy(self._model)
+        if np.shape(beta) != np.shape(eq.beta):
+            raise ValueError(f"beta must keep its shape {np.shape(eq.beta)}, not {np.shape(beta)}")
+        model.eq = Equation(eq.dim, beta, eq.gamma, eq.terms)
+        model.beta = np.atleast_2d(model.eq.beta)
+        self._change_to(model, self._plan.fields)
+
+    def set_potential(self, f: Profile | None, component: int | None = None) -> None:
+        """Replace the `Potential` terms that have this `component`. The trap and the rest stay.
+
+        Parameters
+        ----------
+        f : callable, array_like or None
+            As for `Potential`. An array is copied. None removes them.
+        component : int, optional
+        """
+        eq, model = self.equation, copy.copy(self._model)
+        added, replaces = potential_for(f, component)
+        check_terms([added], eq.dim, eq.components)
+        terms, model.by_term, fields = [], [], self._plan.fields
+        for term, own in zip(eq.terms, self._model.by_term, strict=True):
+            if replaces(term):
+                fields = [field for field in fields if field is not own[0]]
+            else:
+                terms.append(term)
+                model.by_term.append(own)
+        if f is not None:
+            terms.append(added)
+            model.by_term.append(parts_from(added, self.basis))
+            fields = fields + model.fields[-1:]
+        model.eq = Equation(eq.dim, eq.beta, eq.gamma, terms)
+        self._change_to(model, fields)
+
+    def _change_to(self, model: Model, fields: list[Field]) -> None:
+        if not self._plan.set_pointwise(model.beta, fields):
+            raise RuntimeError(_BUSY)
+        self._model, self._plan.fields = model, fields
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments = self.equation, self.basis, self._scheme, self._dt
+        return partial(Stepper, threads=self._threads), arguments
+
+    def __repr__(self) -> str:
+        return f"Stepper({self.equation}, shape={self._shape}, {self._scheme}, dt={self._dt:g})"

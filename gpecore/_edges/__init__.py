@@ -1,0 +1,1 @@
+"""Pictures, laboratory units, the build's report, and names in pickles."""

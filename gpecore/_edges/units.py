@@ -1,0 +1,162 @@
+"""From the laboratory's units to the equation's, and back."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from types import MappingProxyType
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy import constants
+
+from gpecore._base import checks
+from gpecore._physics.equation import Equation
+from gpecore._physics.terms.base import Term
+
+# In daltons, from the 2020 atomic mass evaluation as the periodictable package lists it.
+SPECIES = MappingProxyType(
+    {
+        "Li7": 7.016003434,
+        "Na23": 22.989769282,
+        "K39": 38.963706485,
+        "K41": 40.961825256,
+        "Rb85": 84.911789736,
+        "Rb87": 86.909180529,
+        "Cs133": 132.905451959,
+    }
+)
+
+
+def _the_one_given(**choices: tuple[Any, float]) -> tuple[str, Any, float]:
+    given = [(name, value, unit) for name, (value, unit) in choices.items() if value is not None]
+    if len(given) != 1:
+        raise ValueError(f"give exactly one of {' and '.join(choices)}")
+    return given[0]
+
+
+def _daltons_of(species: object) -> float | None:
+    """The element and the mass number may come in either order and case."""
+    if species is None:
+        return None
+    name = "".join(re.findall("[a-z]+", str(species).lower()) + re.findall(r"\d+", str(species)))
+    if not isinstance(species, str) or name.capitalize() not in SPECIES:
+        raise ValueError(f"species must be one of {[*SPECIES]}: for another, give mass_daltons")
+    return SPECIES[name.capitalize()]
+
+
+def _scaled(values: ArrayLike, factor: float) -> Any:
+    result = checks.number_array("values", values, finite=False) * factor
+    return result if result.ndim else result.item()
+
+
+class Experiment:
+    """A condensate in a harmonic trap, in laboratory units. Every argument names its unit.
+
+    The equation's unit of time is 1 / ω and of length sqrt(ħ / m ω), where ω is the lowest
+    angular frequency of the axes kept that is not zero. Its states have mass 1.
+
+    Parameters
+    ----------
+    species : str, optional
+        A key of `SPECIES`, such as ``"Rb87"``. ``"87Rb"`` and ``"rb-87"`` mean the same.
+    mass_daltons : float, optional
+        The atom's mass, in place of `species`.
+    atoms : float
+    scattering_length_bohr, scattering_length_nm : float
+        Give one. It may be negative.
+    trap_hz, trap_rad_per_s : sequence of float
+        Give one: the frequencies along x, y and z, all three whatever `dim` is.
+    dim : {3, 2, 1}
+        2 freezes z in its oscillator ground state, and 1 both y and z. That holds while the
+        chemical potential is well below ħω of the frozen axes.
+    """
+
+    def __init__(
+        self,
+        species: str | None = None,
+        *,
+        mass_daltons: float | None = None,
+        atoms: float,
+        scattering_length_bohr: float | None = None,
+        scattering_length_nm: float | None = None,
+        trap_hz: Sequence[float] | None = None,
+        trap_rad_per_s: Sequence[float] | None = None,
+        dim: int = 3,
+    ) -> None:
+        name, daltons, unit = _the_one_given(
+            species=(_daltons_of(species), constants.atomic_mass),
+            mass_daltons=(mass_daltons, constants.atomic_mass),
+        )
+        if checks.positive(name, daltons) < 1e-10:
+            raise ValueError(f"mass_daltons = {daltons} looks like kilograms: give daltons")
+        mass = daltons * unit
+        name, length, unit = _the_one_given(
+            scattering_length_bohr=(scattering_length_bohr, constants.value("Bohr radius")),
+            scattering_length_nm=(scattering_length_nm, constants.nano),
+        )
+        scattering_length = checks.real(name, length) * unit
+        name, trap, unit = _the_one_given(
+            trap_hz=(trap_hz, 2 * math.pi), trap_rad_per_s=(trap_rad_per_s, 1.0)
+        )
+        omegas = [unit * f for f in checks.one_or_each(name, trap, 3, "axis", checks.non_negative)]
+        self._dim, self._atoms = checks.integer("dim", dim, 1, 3), checks.positive("atoms", atoms)
+        kept, frozen = omegas[:dim], omegas[dim:]
+        if not any(omegas) or (frozen and min(frozen) <= max(kept)):
+            raise ValueError(
+                f"{name} must not be all zero, and the axes that dim = {dim} freezes must be the "
+                "last and the tightest: reorder them, or use dim = 3"
+            )
+        self._omega = min([omega for omega in kept if omega] or frozen)
+        self._length = math.sqrt(constants.hbar / (mass * self._omega))
+        self._gamma = [omega / self._omega for omega in kept]
+        # A frozen axis's Gaussian φ has |φ(0)|² = √(γ / π), and ∫|φ|⁴ is that over √2.
+        self._frozen_peak = math.prod(math.sqrt(omega / self._omega / math.pi) for omega in frozen)
+        overlap = self._frozen_peak / math.sqrt(2) ** len(frozen)
+        self._beta = 4 * math.pi * self._atoms * scattering_length / self._length * overlap
+
+    def equation(self, terms: Iterable[Term] = ()) -> Equation:
+        """The equation, with any further terms in its own units."""
+        return Equation(self._dim, self._beta, self._gamma, terms)
+
+    def to_micrometres(self, values: ArrayLike) -> Any:
+        """Lengths of the equation, in µm."""
+        return _scaled(values, self._length / constants.micro)
+
+    def from_micrometres(self, values: ArrayLike) -> Any:
+        """Lengths in µm, for the equation."""
+        return _scaled(values, constants.micro / self._length)
+
+    def to_milliseconds(self, values: ArrayLike) -> Any:
+        """Times of the equation, in ms."""
+        return _scaled(values, 1 / (self._omega * constants.milli))
+
+    def from_milliseconds(self, values: ArrayLike) -> Any:
+        """Times in ms, for the equation."""
+        return _scaled(values, self._omega * constants.milli)
+
+    def to_nanokelvin(self, values: ArrayLike) -> Any:
+        """Energies per atom, as E / k_B in nK. The frozen axes' zero-point energy is left out."""
+        return _scaled(values, constants.hbar * self._omega / (constants.k * constants.nano))
+
+    def from_nanokelvin(self, values: ArrayLike) -> Any:
+        """Energies per atom given as E / k_B in nK, for the equation."""
+        return _scaled(values, 1 / self.to_nanokelvin(1.0))
+
+    def to_hz(self, values: ArrayLike) -> Any:
+        """Angular frequencies of the equation in cycles per second, or its energies as E / h."""
+        return _scaled(values, self._omega / (2 * math.pi))
+
+    def from_hz(self, values: ArrayLike) -> Any:
+        """Cycles per second as the equation's angular frequencies, or E / h as its energies."""
+        return _scaled(values, 2 * math.pi / self._omega)
+
+    def to_atoms_per_cubic_micrometre(self, values: ArrayLike) -> Any:
+        """``state.density`` in atoms per µm³ (10¹² per cm³), in the middle of any frozen axes."""
+        return _scaled(values, self._atoms * self._frozen_peak / self.to_micrometres(1.0) ** 3)
+
+    def __repr__(self) -> str:
+        return (
+            f"Experiment({self._atoms:g} atoms in {self._dim}D, beta={self._beta:.6g}; units of "
+            f"{self.to_micrometres(1):.4g} µm, {self.to_milliseconds(1):.4g} ms, "
+            f"{self.to_nanokelvin(1):.4g} nK)"
+        )

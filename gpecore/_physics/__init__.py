@@ -1,0 +1,1 @@
+"""The equation, its terms, and what they do to a state."""

@@ -1,0 +1,94 @@
+"""Energies and other numbers of a state."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpecore._physics.equation import Equation
+from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
+from gpecore._physics.model import Model
+from gpecore._physics.parts import turning_rate
+from gpecore._space import spectral
+from gpecore._space.axis import modes_of
+from gpecore._space.hermite import Hermite
+from gpecore._space.states import HasState, State, as_state, nonzero_mass, spectrum_of, stack_of
+
+
+def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
+    model, psi, spectrum = hamiltonian.model, stack_of(state), spectrum_of(state)
+    kinetic = potential = 0.0
+    for index, axis in enumerate(model.basis.axes):
+        kinetic += spectrum.expectation(index, modes_of(axis).kinetic)
+        if isinstance(axis, Hermite):
+            potential += spectrum.expectation(index, modes_of(axis).trap(model.eq.gamma[index]))
+    density = spectral.density(psi)
+    if hamiltonian.potential is not None:
+        potential += float(hamiltonian.sector.integrate(hamiltonian.potential * density).sum())
+    parts = {
+        "kinetic": kinetic,
+        "potential": potential,
+        "interaction": hamiltonian.interaction(density),
+    }
+    for part in model.operators:
+        parts[part.source.lower()] = hamiltonian.algebra.inner(psi, part.apply(model.basis, psi))
+    return parts
+
+
+def energy_parts(eq: Equation, state: State | HasState) -> dict[str, float]:
+    """The parts of the energy, at the state's time.
+
+    Returns
+    -------
+    dict
+        ``kinetic``, ``potential`` (the trap and all the potentials) and ``interaction`` (beta and
+        all the nonlinearities), then ``rotation`` and ``rabi`` where the equation has them.
+    """
+    model, state = Model.with_state(eq, state)
+    return energies_of(hamiltonian_for(model, state.t), state)
+
+
+def energy(eq: Equation, state: State | HasState) -> float:
+    """The total energy, not that per particle, at the state's time."""
+    return sum(energy_parts(eq, state).values())
+
+
+def as_reported(model: Model, values: list[float]) -> Any:
+    """One number for each component that keeps its own mass, or else a plain float."""
+    return np.array(values) if model.mixture and not model.coupled else values[0]
+
+
+def _stationarity(eq: Equation, state: State | HasState) -> tuple[Any, float]:
+    model, state = Model.with_state(eq, state)
+    hamiltonian = hamiltonian_for(model, state.t)
+    mass, psi = nonzero_mass(state, "state"), stack_of(state)
+    algebra = hamiltonian.algebra
+    point = hamiltonian.point(psi, hamiltonian.linear(psi), algebra.overlaps(psi, psi))
+    squares = algebra.inner(point.gradient, point.gradient)
+    return as_reported(hamiltonian.model, point.potentials), math.sqrt(squares / mass)
+
+
+def chemical_potential(eq: Equation, state: State | HasState) -> Any:
+    """``⟨ψ|H|ψ⟩ / ⟨ψ|ψ⟩``.
+
+    Returns
+    -------
+    float or ndarray
+        A mixture has one for each component (0 for an empty one), unless `Rabi` couples them.
+    """
+    return _stationarity(eq, state)[0]
+
+
+def residual(eq: Equation, state: State | HasState) -> float:
+    """``‖Hψ - μψ‖ / ‖ψ‖``, which is zero at a stationary state."""
+    return _stationarity(eq, state)[1]
+
+
+def angular_momentum(state: State | HasState) -> float:
+    """``⟨L_z⟩`` per unit mass, about the origin. For one component, pass ``state.component(i)``."""
+    state = as_state("state", state)
+    if state.basis.dim < 2:
+        raise ValueError("state must have 2 or 3 dimensions to have an angular momentum")
+    psi = stack_of(state)
+    local = (psi.conj() * turning_rate(state.basis, psi)).imag.sum(axis=0)
+    return float(state.basis.integrate(local)) / nonzero_mass(state, "state")

@@ -1,0 +1,76 @@
+"""The physics, apart from any basis."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore._base import checks
+from gpecore._base.types import Reals
+from gpecore._physics.terms.base import Term, check_terms
+
+
+def _checked_beta(beta: ArrayLike) -> float | Reals:
+    if not checks.is_sequence(beta):
+        return checks.real("beta", beta)
+    matrix = checks.real_array("beta", beta)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"beta has shape {matrix.shape}: give a number, or a square matrix")
+    if np.abs(matrix - matrix.T).max() > 1e-14 * np.abs(matrix).max():
+        raise ValueError("beta must be symmetric: set beta[i][j] equal to beta[j][i]")
+    return checks.read_only(np.ascontiguousarray((matrix + matrix.T) / 2))
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Equation:
+    """``i ψ_t = -½ ∇²ψ + ½ Σ γ_j² x_j² ψ + β |ψ|² ψ``, and any further terms.
+
+    Parameters
+    ----------
+    dim : {1, 2, 3}
+    beta : float or array_like
+        The interaction, of either sign. For a mixture it is a symmetric matrix, and component i
+        feels ``Σ_j beta[i][j] |ψ_j|²``.
+    gamma : float or sequence of float
+        The trap's frequency, for all axes or for each. It may be 0. It is kept as a tuple.
+    terms : sequence
+        Any of `Potential`, `AxisPotential`, `Drive`, `MovingPotential`, `Nonlinearity`,
+        `Damping`, `Rotation` and `Rabi`.
+    """
+
+    dim: int
+    beta: Any
+    gamma: tuple[float, ...]
+    terms: tuple[Term, ...]
+
+    def __init__(
+        self,
+        dim: int,
+        beta: ArrayLike = 0.0,
+        gamma: float | Sequence[float] = 1.0,
+        terms: Iterable[Term] = (),
+    ) -> None:
+        dim = checks.integer("dim", dim, 1, 3)
+        if not isinstance(terms, Iterable):
+            raise TypeError(f"terms must be a sequence of terms: write terms=[{terms!r}]")
+        gamma = checks.one_or_each("gamma", gamma, dim, "axis", checks.non_negative)
+        if max(gamma) > 1e50:
+            raise ValueError(f"gamma must be below 1e50, not {max(gamma)}: change units")
+        vars(self).update(dim=dim, beta=_checked_beta(beta), gamma=gamma, terms=tuple(terms))
+        check_terms(self.terms, dim, self.components)
+
+    @property
+    def components(self) -> int:
+        """The number of components."""
+        return len(self.beta) if np.ndim(self.beta) else 1
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Equation, (self.dim, self.beta, self.gamma, self.terms)
+
+    def __repr__(self) -> str:
+        beta = self.beta.tolist() if np.ndim(self.beta) else self.beta
+        gamma = self.gamma[0] if len(set(self.gamma)) == 1 else self.gamma
+        terms = f", terms={list(self.terms)}" if self.terms else ""
+        return f"Equation(dim={self.dim}, beta={beta}, gamma={gamma}{terms})"

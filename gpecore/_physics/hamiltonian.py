@@ -1,0 +1,171 @@
+"""The Hamiltonian at one time, acting on the arrays of a sector."""
+
+import math
+import operator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore._algebra import Algebra
+from gpecore._base.types import Array, Reals
+from gpecore._physics.lines import Line
+from gpecore._physics.model import Model
+from gpecore._physics.sector import Sector
+from gpecore._space import spectral
+from gpecore._space.axis import shaped
+from gpecore._space.boxes import BoxModes
+from gpecore._space.hermite import Hermite
+from gpecore._transforms import along
+
+
+class Point(NamedTuple):
+    """A state, and how far it is from rest."""
+
+    psi: Array
+    linear: Array  # the linear part of Hψ
+    potentials: list[float]  # μ of each component, or one if they exchange mass
+    gradient: Array  # Hψ - μψ
+
+
+class Hamiltonian:
+    def __init__(self, model: Model, sector: Sector, t: float, threads: int = 1) -> None:
+        self.model, self.sector, self.threads = model, sector, threads
+        # All but the trap along Hermite axes, which is exact in their modes.
+        self.potential: Reals | None = None
+        self.nonlinearities: list[tuple[Reals | float, float]] = []
+        traps = [field for k in range(model.basis.dim) for field in model.box_trap(k)]
+        for field in traps + model.fields:
+            values = field.at(t)
+            if isinstance(values, np.ndarray):
+                values = sector.restrict(values)
+            if field.power:
+                self.nonlinearities.append((values, field.power))
+                continue
+            if self.potential is None:
+                self.potential = np.zeros((model.components, *sector.shape))
+            self.potential[... if field.component is None else field.component] += values
+
+    @cached_property
+    def gammas(self) -> list[float]:
+        """The trap that each axis has in its modes."""
+        axes = zip(self.model.basis.axes, self.model.eq.gamma, strict=True)
+        return [gamma if isinstance(axis, Hermite) else 0.0 for axis, gamma in axes]
+
+    @cached_property
+    def _matrices(self) -> list[Reals | None]:
+        lines = zip(self.sector.lines, self.gammas, strict=True)
+        return [None if line.long else line.hamiltonian(gamma) for line, gamma in lines]
+
+    @cached_property
+    def whole_potential(self) -> Reals:
+        """The trap and all the potentials, on the nodes."""
+        total = np.zeros((1, *self.sector.shape)) if self.potential is None else self.potential
+        for line, gamma in zip(self.sector.lines, self.gammas, strict=True):
+            total = total + shaped(0.5 * (gamma * line.axis.nodes[line.kept]) ** 2, line.at)
+        return total
+
+    def _along(self, line: Line, matrix: Reals | None, psi: Array) -> Array:
+        """A line's matrix, or with none its kinetic energy by fast transforms."""
+        if matrix is not None:
+            return along(matrix, psi, line.at, self.threads)
+        modes = shaped(line.modes.kinetic.diagonal, line.at) * line.modes.forward(psi, line.at)
+        part = line.modes.backward(modes, line.at)
+        return np.ascontiguousarray(part.real) if self.sector.real else part
+
+    def linear(self, psi: Array) -> Array:
+        """The part of Hψ that is linear in ψ."""
+        total = None if self.potential is None else self.potential * psi
+        for line, matrix in zip(self.sector.lines, self._matrices, strict=True):
+            part = self._along(line, matrix, psi)
+            total = part if total is None else np.add(total, part, out=total)
+        assert total is not None
+        for linear_part in self.model.operators:
+            total += linear_part.apply(self.model.basis, psi)
+        return total
+
+    def cubic_field(self, density: Reals) -> Reals:
+        beta = self.model.beta
+        if len(beta) == 1:
+            return float(beta[0, 0]) * density
+        return (beta @ density.reshape(len(beta), -1)).reshape(density.shape)
+
+    def mean_field(self, density: Reals) -> Reals:
+        """Hψ is linear(ψ) + mean_field(|ψ|²) ψ."""
+        field = self.cubic_field(density)
+        for strength, power in self.nonlinearities:
+            field += strength * density ** (power / 2)
+        return field
+
+    def self_stiffness(self, density: Reals) -> Reals:
+        """ρ ∂(mean field)/∂ρ, of each component in its own density."""
+        stiffness: Reals = self.per_group(self.model.beta.diagonal()) * density
+        for strength, power in self.nonlinearities:
+            stiffness += (power / 2) * strength * density ** (power / 2)
+        return stiffness
+
+    def interaction(self, density: Reals) -> float:
+        per_atom = 0.5 * self.cubic_field(density)
+        for strength, power in self.nonlinearities:
+            per_atom += (2 / (power + 2)) * strength * density ** (power / 2)
+        per_atom *= density
+        return float(self.sector.integrate(per_atom).sum())
+
+    @cached_property
+    def algebra(self) -> Algebra:
+        return Algebra(self.sector.weights, self.model.beta, self.model.coupled, self.sector.real)
+
+    def per_group(self, numbers: ArrayLike) -> Reals:
+        """Shape one number for each component, or one for all, to multiply an array."""
+        return shaped(np.asarray(numbers), -1 - len(self.sector.shape))
+
+    def point(self, psi: Array, linear: Array, masses: list[float]) -> Point:
+        """An empty component has μ = 0."""
+        rest = linear
+        for strength, power in self.nonlinearities:
+            rest = rest + strength * spectral.density(psi) ** (power / 2) * psi
+        return Point(psi, linear, *self.algebra.stationarity(psi, rest, masses))
+
+    def energy(self, point: Point, masses: list[float]) -> float:
+        linear = self.algebra.inner(point.psi, point.linear)
+        if self.nonlinearities:
+            return linear + self.interaction(spectral.density(point.psi))
+        # μ N counts the linear part once, and the cubic term's energy twice.
+        return (linear + sum(map(operator.mul, point.potentials, masses))) / 2
+
+    def normalized(self, psi: Array, masses: list[float]) -> Array:
+        pairs = zip(masses, self.algebra.overlaps(psi, psi), strict=True)
+        scales = [math.sqrt(mass / (have or 1)) for mass, have in pairs]
+        return self.algebra.combined(scales, psi, 0, psi)
+
+    def rounding(self, potentials: list[float]) -> float:
+        """About the least residual that double precision allows at these chemical potentials."""
+        return self._linear_rounding + 2e-16 * max(map(abs, potentials))
+
+    @cached_property
+    def _linear_rounding(self) -> float:
+        highest = sum(2 * float(line.modes.kinetic.diagonal.max()) for line in self.sector.lines)
+        return 2e-16 * (highest + float(np.median(np.abs(self.whole_potential))))
+
+    def energy_unit(self, psi: Array) -> float:
+        """The problem's own scale of energy per atom, which no offset of the potential changes."""
+        kinetic, scales = 0.0, [min(filter(None, self.model.eq.gamma), default=0.0)]
+        if (
+            scales[0]
+            and self.potential is None
+            and not self.nonlinearities
+            and self.model.beta.min() >= 0
+        ):
+            return scales[0]
+        for line in self.sector.lines:
+            matrix = None if line.long else line.hamiltonian(0.0)
+            kinetic += self.algebra.inner(psi, self._along(line, matrix, psi))
+            if isinstance(line.modes, BoxModes) and line.axis.n > 1:
+                scales.append(0.5 * (math.pi / line.modes.length) ** 2)
+        scales.append(2 * kinetic / (self.algebra.inner(psi, psi) * len(self.sector.lines)))
+        return max(scales) or 1.0
+
+
+def hamiltonian_for(model: Model, t: float) -> Hamiltonian:
+    return Hamiltonian(model, Sector(model.basis), t)

@@ -1,0 +1,158 @@
+"""The kinds of part that terms hand over. The solvers know these, and no term."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gpecore._base import checks
+from gpecore._base.types import Array, Reals
+from gpecore._space.axis import modes_of
+from gpecore._space.functions import tried_on
+from gpecore._space.states import Basis
+
+
+class Amplitude:
+    """A function of time whose every result is checked."""
+
+    def __init__(self, name: str, function: Callable[[float], Any], hint: str = "") -> None:
+        self._name, self.function, self._hint = name, function, hint
+
+    def __call__(self, t: float) -> float:
+        try:
+            value = self.function(t)
+            if isinstance(value, float) and value - value == 0:
+                return value
+            values = checks.real_array(f"{self._name} at t = {t:g}", value)
+            if values.size != 1:
+                raise ValueError(f"{self._name} has shape {values.shape}: it must be one number")
+        except (TypeError, ValueError) as error:
+            if self._hint and type(error) in (TypeError, ValueError):
+                raise type(error)(f"{error}. {self._hint}") from error
+            raise
+        return float(values.item())
+
+    def at_each(self, times: list[float]) -> list[float]:
+        """The usual results are checked all at once, by their sum."""
+        try:
+            values = [*map(self.function, times)]
+            total = sum(values, 0.0)
+            if isinstance(total, float) and math.isfinite(total):
+                return values
+        except (TypeError, ValueError):
+            pass
+        return [*map(self, times)]
+
+
+@dataclass(frozen=True)
+class Field:
+    """``strength(t) * profile(t) * |ψ|^power`` in the Hamiltonian, on the nodes of one basis.
+
+    Its energy density is that times ``|ψ|² * 2 / (power + 2)``.
+    """
+
+    profile: Reals | Callable[[float], Reals] | None
+    strength: float | Amplitude = 1.0
+    power: float = 0.0
+    component: int | None = None
+    axis: int | None = None  # set if it depends on this coordinate alone
+    # The profile at any coordinates, and then the time if it moves. An array has none.
+    function: Callable[..., Any] | None = None
+
+    @property
+    def static(self) -> bool:
+        return not (callable(self.profile) or callable(self.strength))
+
+    def at(self, t: float) -> Reals | float:
+        strength = self.strength(t) if callable(self.strength) else self.strength
+        profile = self.profile(t) if callable(self.profile) else self.profile
+        if profile is None:
+            return strength
+        return profile if strength == 1 else strength * profile
+
+    def anywhere(self, mesh: Sequence[Reals], t: float) -> Reals | None:
+        """As `at`, off the nodes. NaN where the profile is not defined, and None if unknown."""
+        strength = self.strength(t) if callable(self.strength) else self.strength
+        if self.profile is None and self.function is None:
+            return np.full([x.size for x in mesh], strength)
+        more = (t,) if callable(self.profile) else ()
+        values = None if self.function is None else tried_on(self.function, mesh, *more)
+        if values is None or len(values) != 1:
+            return None
+        with np.errstate(all="ignore"):
+            result: Reals = strength * np.where(values.imag == 0, values.real, np.nan)[0]
+        return result
+
+
+class Mixing(NamedTuple):
+    """A real symmetric matrix between the components. It commutes with the trap."""
+
+    source: str  # the term's name, for messages; in lower case, for its energy
+    matrix: Reals
+    lowest: float  # eigenvalue
+    fingerprint: tuple[float, ...]
+
+    @property
+    def couples(self) -> bool:
+        return bool(np.triu(self.matrix, 1).any())
+
+    def apply(self, basis: Basis, psi: Array) -> Array:
+        return (self.matrix @ psi.reshape(len(psi), -1)).reshape(psi.shape)
+
+    def changes(self, spans: Array, floor: float) -> Array:
+        """exp(-span (H - floor)) - 1 for each span, each as a row."""
+        levels, states = np.linalg.eigh(self.matrix)
+        changes = np.expm1(-np.multiply.outer(spans, levels - floor))
+        result: Array = np.einsum("ik,sk,jk->sij", states, changes, states)
+        return result.reshape(len(spans), -1)
+
+
+class Shearing(ABC):
+    """A linear operator on the x and y axes, whose flow with the trap's is made of shears.
+
+    It is imaginary, and odd under the reflection of either axis alone.
+    """
+
+    source: str
+    fingerprint: tuple[float, ...]
+    omega: float  # the angular velocity that it imposes on atoms at rest
+
+    @abstractmethod
+    def apply(self, basis: Basis, psi: Array) -> Array: ...
+
+    @abstractmethod
+    def longest_flow(self, gamma: tuple[float, ...]) -> float:
+        """A flow longer than this is cut into pieces, lest its shears stretch the state."""
+
+    @abstractmethod
+    def shears(self, gamma: tuple[float, ...], time: complex) -> tuple[Array, Array]:
+        """The linear flow in the plane is exactly X Y X, each diagonal in one momentum.
+
+        X = exp(-i (a p_x² / 2 + b y p_x + c y² / 2)), and Y likewise with x and y swapped. This
+        returns (a, b, c) of each.
+        """
+
+
+def turning_rate(basis: Basis, psi: Array) -> Array:
+    """(x ∂_y - y ∂_x) ψ, which is i L_z ψ."""
+    x, y = basis.mesh[:2]
+    result: Array = x * modes_of(basis.axes[1]).derivative(psi, 1 - basis.dim)
+    return result - y * modes_of(basis.axes[0]).derivative(psi, -basis.dim)
+
+
+class Decay(NamedTuple):
+    """A change of the norm: the whole flow becomes ψ_t = -(i + rate) (H - level) ψ."""
+
+    source: str
+    rate: float
+    level: float
+
+    @property
+    def fingerprint(self) -> tuple[float, ...]:
+        return self.rate, self.level
+
+
+Part: TypeAlias = Field | Mixing | Shearing | Decay

@@ -1,0 +1,116 @@
+"""Each field that changes with time, as one number that can be had at many times at once."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpecore._base.types import Reals
+from gpecore._physics.parts import Amplitude, Field
+from gpecore._space.functions import tried_on
+from gpecore._space.states import Basis
+
+Signal: TypeAlias = Callable[[Reals], Reals]  # NaN where it is not defined
+
+FEWEST_NODES, MOST_NODES = 256, 4096  # on which a moving potential is watched
+BATCH = 2**15  # values in one call
+
+
+class _Sampler:
+    """Tries `many` on whole arrays of times, and falls back on `one` for each."""
+
+    def __init__(self, one: Callable[[float], Any], many: Callable[[Any], Any] | None) -> None:
+        self._one, self._many, self._trusted = one, many, False
+        self._repeats: bool | None = None
+
+    def _or_nan(self, t: float) -> float:
+        try:
+            return float(np.asarray(self._one(t)).real.item())
+        except Exception:
+            return np.nan
+
+    def _each(self, times: Reals) -> Reals:
+        with suppress(Exception):
+            values = np.array([*map(self._one, times.tolist())])
+            return np.asarray(values.real, float).reshape(times.shape)
+        return np.array([*map(self._or_nan, times.tolist())])
+
+    def _all(self, times: Reals) -> Reals | None:
+        assert self._many is not None
+        if not self._trusted:
+            # A function that keeps its argument, in a log or a cache, should get no array.
+            t = float(times[0]) + 0.0
+            holders = sys.getrefcount(t)
+            self._or_nan(t)
+            if sys.getrefcount(t) != holders:
+                return None
+        view = times.view()
+        view.flags.writeable = False
+        values = np.asarray(self._many(view))
+        if values.shape != times.shape or values.dtype.kind not in "biuf":
+            return None
+        values = values.astype(float, copy=False)
+        if not self._trusted:
+            spots = [int(values.argmax()), int(values.argmin()), len(times) // 3, -1]
+            differences = np.abs(self._each(times[spots]) - values[spots])
+            self._trusted = bool(differences.max() <= 1e-13 * np.abs(values[spots]).max())
+        return values if self._trusted else None
+
+    def __call__(self, times: Reals) -> Reals:
+        with np.errstate(all="ignore"):
+            if self._repeats is None:
+                first, again = (self._or_nan(float(times[len(times) // 2])) for _ in range(2))
+                self._repeats = not abs(first - again) > 0
+            if not self._repeats:  # it is random: there is nothing to find
+                return np.zeros(times.shape)
+            if self._many is not None:
+                with suppress(Exception):
+                    if (values := self._all(times)) is not None:
+                        return values
+                self._many = None
+            return self._each(times)
+
+
+def _irregular(count: int) -> Reals:
+    weights: Reals = (1 + np.arange(count) ** 2 * 0.6180339887498949 % 1) / count
+    return weights
+
+
+def _of_moving(field: Field, basis: Basis, t: float) -> Signal:
+    """An irregular mean over a few nodes, or over all if the function is tied to them."""
+    profile, f = field.profile, field.function
+    assert callable(profile) and f is not None
+    size = basis.weights.size
+    stride = (size / min(max(size / 32, FEWEST_NODES), MOST_NODES)) ** (1 / basis.dim)
+    few = [np.unique(np.arange(0.4 * stride, n, max(stride, 1)).astype(int)) for n in basis.shape]
+    few = [chosen if len(chosen) else np.arange(1) for chosen in few]
+    mesh = np.ix_(*(nodes[chosen] for nodes, chosen in zip(basis.nodes, few, strict=True)))
+    shape, there = tuple(map(len, few)), tried_on(f, mesh, t)
+    if there is None or not np.allclose(there, profile(t)[np.ix_(*few)], 1e-12, 0):
+        everywhere = _irregular(size)
+        return _Sampler(lambda t: everywhere @ profile(t).ravel(), None)
+    weights = _irregular(there.size)
+
+    def one(t: float) -> Any:
+        values = tried_on(f, mesh, t)
+        return np.nan if values is None else weights @ values.ravel()
+
+    def many(times: Reals) -> Reals:
+        means = []
+        for batch in np.array_split(times, 1 + len(times) * len(weights) // BATCH):
+            values = f(*mesh, batch.reshape(-1, *[1] * len(shape)))
+            means.append(
+                np.broadcast_to(values, (len(batch), *shape)).reshape(len(batch), -1) @ weights
+            )
+        return np.concatenate(means)
+
+    return _Sampler(one, many)
+
+
+def signal_of(field: Field, basis: Basis, t: float) -> Signal:
+    """`t` is a time in the run."""
+    if isinstance(field.strength, Amplitude):
+        return _Sampler(field.strength.function, field.strength.function)
+    return _of_moving(field, basis, t)

@@ -1,0 +1,106 @@
+"""What a term is, and what the rest of the package may ask of one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore._base import checks
+from gpecore._base.types import Reals
+from gpecore._physics.parts import Field, Part
+from gpecore._space.functions import called_on
+from gpecore._space.states import Basis
+
+Profile: TypeAlias = Callable[..., Any] | ArrayLike
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Term:
+    """Something added to an equation."""
+
+    _at_most_one: ClassVar[bool] = False
+    _restless: ClassVar[str] = ""  # what to do about it, if it has no states of rest
+
+    def _check(self, dim: int, components: int) -> None:
+        """Refuse an equation that this term does not fit."""
+        if (component := getattr(self, "component", None) or 0) >= components:
+            raise ValueError(
+                f"component is {component} in {self!r}, but the equation has {components}: "
+                "count from 0, and give beta as a matrix for a mixture"
+            )
+
+    def _parts(self, basis: Basis | None) -> list[Part]:
+        """With no basis, which only a term at rest is given, fields have their functions alone."""
+        raise NotImplementedError
+
+    def _set(self, **values: object) -> None:
+        """Keep checked arguments, and check `component` if the term has one."""
+        if (component := getattr(self, "component", None)) is not None:
+            values["component"] = checks.integer("component", component, 0)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{field.name}={_short(getattr(self, field.name))}"
+            for field in fields(self)
+            if getattr(self, field.name) is not None
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def check_terms(terms: Sequence[Term], dim: int, components: int) -> None:
+    for term in terms:
+        checks.instance("each of terms", term, Term, "wrap a function in Potential(f)")
+        term._check(dim, components)
+        if term._at_most_one and sum(type(other) is type(term) for other in terms) > 1:
+            raise ValueError(f"terms holds more than one {type(term).__name__}: give one")
+
+
+def check_at_rest(terms: Sequence[Term]) -> None:
+    for term in terms:
+        if term._restless:
+            raise ValueError(
+                f"eq has the term {term}, which makes no sense at rest. {term._restless}"
+            )
+
+
+def parts_from(term: Term, basis: Basis | None) -> list[Part]:
+    return term._parts(basis)
+
+
+def are_portable(terms: Sequence[Term]) -> bool:
+    """Whether they can be sampled on any basis, as arrays on one set of nodes cannot."""
+    given = (value for term in terms for value in vars(term).values())
+    return not any(isinstance(value, np.ndarray) and value.ndim for value in given)
+
+
+def _short(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return f"<array {value.shape}>"
+    if callable(value):
+        return str(getattr(value, "__name__", type(value).__name__))
+    return repr(value)
+
+
+def checked_profile(name: str, profile: Profile) -> Profile:
+    """A function as it is, or a private copy of an array."""
+    if callable(profile):
+        return profile
+    return checks.read_only(np.array(checks.real_array(name, profile)))
+
+
+def sampled(name: str, profile: Profile, basis: Basis, *more: float) -> Reals:
+    """A profile's real values on the nodes."""
+    values = called_on(profile, basis.mesh, *more) if callable(profile) else profile
+    return checks.on_nodes(name, checks.real_array(name, values), basis.shape)
+
+
+def field_of(name: str, profile: Profile | None, basis: Basis | None, **more: Any) -> Field:
+    """The field with this profile. The function of an array has nothing to say."""
+    if profile is None:
+        return Field(None, **more)
+    function = profile if callable(profile) else lambda *_: None if np.ndim(profile) else profile
+    return Field(sampled(name, profile, basis) if basis else None, function=function, **more)

@@ -1,0 +1,47 @@
+"""Coherent coupling of two components."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpecore._base import checks
+from gpecore._physics.parts import Mixing, Part
+from gpecore._physics.terms.base import Term
+from gpecore._space.states import Basis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rabi(Term):
+    """Adds ``½ coupling σ_x + ½ detuning σ_z`` to two components.
+
+    Parameters
+    ----------
+    coupling, detuning : float
+        Angular frequencies. Component 0 is raised by half the detuning.
+    """
+
+    coupling: float
+    detuning: float = 0.0
+
+    _at_most_one = True
+
+    def __post_init__(self) -> None:
+        self._set(
+            coupling=checks.real("coupling", self.coupling),
+            detuning=checks.real("detuning", self.detuning),
+        )
+
+    def _check(self, dim: int, components: int) -> None:
+        if components != 2:
+            raise ValueError(
+                f"Rabi couples two components, not {components}: give beta as a 2 x 2 matrix"
+            )
+
+    def _parts(self, basis: Basis | None) -> list[Part]:
+        half, split = self.coupling / 2, self.detuning / 2
+        matrix, level = (
+            np.array([[split, half], [half, -split]]),
+            math.hypot(self.coupling, self.detuning) / 2,
+        )
+        return [Mixing("Rabi", matrix, -level, (self.coupling, self.detuning))]

@@ -1,0 +1,1 @@
+"""Tables and scratch space for the engine."""

@@ -1,0 +1,256 @@
+"""A plan binds an equation, a basis and schemes into tables and scratch space for the engine."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpecore import _engine
+from gpecore._base import checks, limits, machine
+from gpecore._base.blas import serial_blas
+from gpecore._base.types import Array, Reals
+from gpecore._physics.model import Model
+from gpecore._physics.parts import Field
+from gpecore._physics.sector import Sector
+from gpecore._plan.clock import Clock
+from gpecore._plan.layout import Layout, aligned_zeros
+from gpecore._plan.linear_flow import LinearFlow
+from gpecore._plan.pointwise_flow import pointwise_flow, stages
+from gpecore._plan.sweeps import needs_scipy, radices_for
+from gpecore._schemes.scheme import Chain, Flow, Recipe, Scheme, makeup_of
+from gpecore._space.spectral import outer_product
+from gpecore._space.states import State
+
+# Undamped real time has run away when the mass has changed by this share.
+LARGEST_DRIFT = 0.1
+# Threads take whole chains of states with up to this many values, and share each flow of larger.
+LARGEST_CHAIN_STATE = 40_000
+# Flops that repay waking a thread.
+WORK_PER_THREAD = 1.5e6
+# A whole propagator's rounding makes the mass wobble by about 3e-16, times the sum of the moduli
+# of the scheme's weights. Beyond this sum (order 8), flows go through the modes, which do not.
+LARGEST_MAGNIFICATION = 8
+FLAGS = 8  # doubles that ride along with a step when ranks add theirs up
+
+
+def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Scheme:
+    scheme = checks.instance("scheme", scheme, Scheme, "make one, as in schemes.affine(8)")
+    if (imaginary or model.irreversible) and not scheme.forward_only:
+        raise ValueError(
+            f"scheme {scheme} has negative sub-steps, which "
+            f"{'imaginary time' if imaginary else model.irreversible} cannot take: "
+            "use schemes.affine, schemes.extrapolated or schemes.strang"
+        )
+    if model.coupled and makeup_of(scheme).needs_kinetic:
+        raise ValueError(
+            f"scheme {scheme} would lose its order with a {model.coupler} coupling: "
+            "use schemes.extrapolated or schemes.yoshida"
+        )
+    return scheme
+
+
+def flow_work(model: Model, sector: Sector) -> float:
+    """Roughly the flops of one linear and one pointwise flow."""
+    per_node = 60
+    for line in sector.lines:
+        fast = not line.parity and radices_for(line.axis, model.basis.dim)
+        per_node += 130 if fast else 400 if line.long else line.n * (8 if line.parity else 4)
+    return per_node * sector.size * model.components / (2 if sector.real else 1)
+
+
+def most_threads(model: Model, sector: Sector) -> int:
+    """More would find no line of nodes to work on."""
+    return max(8, sector.size * model.components // 64)
+
+
+class Plan:
+    """Real or imaginary time.
+
+    `largest` is the recipe that needs the most room of those that will be run.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        sector: Sector,
+        largest: Recipe,
+        threads: object,
+        *,
+        imaginary: bool = False,
+        floored: bool = False,
+    ) -> None:
+        self.model, self.sector, self.clock = model, sector, Clock()
+        kernels = machine.runnable_kernels()[machine.instruction_set()]
+        self._layout = layout = Layout(sector.shape, kernels.lanes)
+        side_by_side, threads = self._threading(largest, threads)
+        parts, estimates = 1 if sector.real else 2, len(largest.weights) - 1
+        size = model.components * parts * layout.plane
+        deltas = len(largest.chains) if side_by_side else 1
+        limits.require_memory(
+            f"a run on a basis of shape {model.basis.shape}",
+            8 * size * (5 + estimates + deltas + len(model.fields) / 2),
+            "Use fewer nodes.",
+        )
+        lengths = {flow.length for chain in largest.chains for flow in chain if flow.linear}
+        gentle = imaginary or sum(map(abs, largest.weights[0])) <= LARGEST_MAGNIFICATION
+        self.linear = LinearFlow(
+            model,
+            sector,
+            layout,
+            kernels,
+            threads=threads,
+            lengths=len(lengths) if gentle and not estimates else 0,
+            imaginary=imaginary,
+            floored=floored,
+        )
+        self.fields = self.linear.left_over
+        self.rate: complex = 1
+        self.offsets = np.full(model.components, self.linear.floor)
+        if not imaginary:
+            self.rate = 1j + (model.decay.rate if model.decay else 0)
+            self.offsets -= model.decay.level if model.decay else 0
+        # The two states flank the estimates, so that either lies in one piece with them.
+        self._memory = memory = aligned_zeros((2 + estimates) * size + FLAGS)
+        self._size = size
+        self.engine = _engine.Engine(
+            kernels.table,
+            shape=layout.shape,
+            strides=layout.strides,
+            used=layout.used,
+            components=model.components,
+            parts=parts,
+            state=memory[:size],
+            estimates=memory[size + FLAGS :],
+            spare=memory[-size:],
+            deltas=aligned_zeros(deltas, size),
+            # Not sector.weights, whose cached copy would cost half a state of memory.
+            weights=layout.padded(outer_product([line.weights for line in sector.lines])),
+            sums=np.zeros((-(-layout.used // _engine.block), 1 + _engine.most_estimates)),
+            scratch=aligned_zeros(
+                threads, max(self.linear.scratch, (2 + model.components) * _engine.chunk)
+            ),
+            passes=self.linear.passes,
+            chains_side_by_side=side_by_side,
+            blas_limit=serial_blas if self.linear.uses_blas else None,
+        )
+        self.engine.drift = 0 if self.rate.real else LARGEST_DRIFT
+        self.set_pointwise(model.beta, self.fields)
+
+    def _threading(self, recipe: Recipe, threads: object) -> tuple[bool, int]:
+        """Whether threads take whole chains, and how many there are."""
+        model, sector = self.model, self.sector
+        work, lengths = flow_work(model, sector), [len(chain) for chain in recipe.chains]
+        moving = any(callable(field.profile) for field in model.fields)
+        calls_python = moving or any(
+            needs_scipy(line, model.basis.dim, sector.real) for line in sector.lines
+        )
+        small = sector.size * model.components <= LARGEST_CHAIN_STATE
+        if len(lengths) > 1 and small and not calls_python:
+            worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)
+            count = limits.thread_count(threads, worthwhile, len(lengths))
+            return count > 1, count
+        worthwhile = work / (len(sector.shape) + 1) / WORK_PER_THREAD
+        most = most_threads(model, sector) if len(sector.shape) > 1 or calls_python else 1
+        return False, limits.thread_count(threads, worthwhile, most)
+
+    def set_pointwise(self, beta: Reals, fields: list[Field]) -> bool:
+        """False, and no change, while another thread is stepping."""
+        flow = pointwise_flow(
+            fields, beta, self.offsets, self.rate, self.sector, self._layout, self.clock
+        )
+        return self.engine.replace_pointwise(flow)
+
+    def shared_sums(self, swapped: bool) -> tuple[Reals, Reals]:
+        """The step being made with its estimates, and within that the flags."""
+        memory, size = self._memory, self._size
+        return memory[:-size] if swapped else memory[size:], memory[size : size + FLAGS]
+
+    def load(self, psi: Array) -> None:
+        self.engine.load(self.sector.values_of(psi))
+
+    def values(self) -> Array:
+        shape = (self.model.components, *self.sector.shape)
+        values = np.empty(shape, float if self.sector.real else complex)
+        self.engine.store(values)
+        return values
+
+    def state(self, t: float) -> State:
+        return self.sector.state(self.values(), self.model.psi_shape, t)
+
+
+def _unmerged(chain: Chain) -> Chain:
+    """Split the inner pointwise flows of a chain of Strang steps into their two halves."""
+    if chain[0].linear or chain[-1].linear:
+        return chain
+    flows = [chain[0]]
+    for flow in chain[1:-1]:
+        flows += [flow] if flow.linear else [Flow(False, flow.length / 2)] * 2
+    return (*flows, chain[-1])
+
+
+def _with_cubes_cancelled(chain: Chain) -> Chain:
+    """Cut some linear flows in two, so that the cubes of all their lengths add up to zero.
+
+    The shears of a rotating flow are exact for what the basis resolves, and off by length³ for its
+    top modes. Extrapolation and triple jumps cancel that; other compositions need this.
+    """
+    lengths = [float(flow.length) for flow in chain if flow.linear]
+    cubes = sum(length**3 for length in lengths)
+    if min(lengths) > 0 or abs(cubes) < 1e-12:
+        return chain
+    chosen = min(lengths) if cubes > 0 else max(lengths)
+    # The parts a and b have a + b = chosen and a³ + b³ = chosen³ - 3 a b chosen.
+    spread = math.sqrt(chosen**2 / 4 - cubes / (3 * chosen * lengths.count(chosen)))
+    flows = []
+    for flow in chain:
+        if flow == (True, chosen):
+            flows += [Flow(True, chosen / 2 + spread), Flow(True, chosen / 2 - spread)]
+            spread = -spread  # a palindrome stays one
+        else:
+            flows.append(flow)
+    return tuple(flows)
+
+
+class Program:
+    """A recipe on a plan, with its tables for one length of step at a time."""
+
+    def __init__(self, plan: Plan, recipe: Recipe) -> None:
+        self._plan, self._dt = plan, math.nan
+        order = sorted(range(len(recipe.chains)), key=lambda k: -len(recipe.chains[k]))
+        chains: Sequence[Chain] = [recipe.chains[k] for k in order]
+        if plan.rate.real and len(stages(plan.fields, plan.model.components)) > 1:
+            # Two halves of an inexact flow are not one whole, and extrapolation would notice.
+            chains = [_unmerged(chain) for chain in chains]
+        if plan.model.shearing:
+            chains = [_with_cubes_cancelled(chain) for chain in chains]
+        lengths: dict[float, int] = {}
+        clocks: dict[float, int] = {}
+        encoded = []
+        for chain in chains:
+            clock, flows = 0.0, []
+            for linear, exact in chain:
+                length = float(exact)
+                if linear:
+                    clock += length
+                    slot = lengths.setdefault(length, len(lengths))
+                else:
+                    slot = clocks.setdefault(round(clock, 15), len(clocks))
+                flows.append((linear, slot, length))
+            encoded.append(flows)
+        self._spans = np.array(list(lengths), complex) * plan.rate
+        self._tables = plan.linear.new_tables(len(lengths))
+        self._schedule = _engine.Schedule(
+            encoded,
+            np.array([[row[k] for k in order] for row in recipe.weights], float),
+            np.array(list(clocks), float),
+            self._tables.per_pass,
+            self._tables.repeats,
+        )
+
+    def select(self, dt: float) -> None:
+        """Make this what the engine runs."""
+        if dt != self._dt:
+            if len(self._spans):
+                self._plan.linear.fill(self._tables, self._spans * dt)
+            self._dt = dt
+        self._plan.engine.select(self._schedule, dt)

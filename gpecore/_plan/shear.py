@@ -1,0 +1,72 @@
+"""The tables of the shears that make up a rotating linear flow."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpecore._base.types import Array, Complexes
+from gpecore._physics.lines import Line
+from gpecore._plan.layout import Layout, aligned_zeros, round_up
+from gpecore._plan.sweeps import FourierSweep, needs_scipy, radices_for
+from gpecore._space.axis import MomentumPairs
+from gpecore._space.boxes import FourierModes
+
+
+class Shear:
+    """exp(-i (a p² / 2 + b q p + c q² / 2)), for the momentum p of one axis and q of the other.
+
+    It acts on plane waves where there is a fast transform, and otherwise on `pairs` of real modes.
+    """
+
+    def __init__(self, line: Line, other: Line, layout: Layout) -> None:
+        self.line, self._positions, self._dim = line, other.axis.nodes, layout.dim
+        self.by_scipy, axis = needs_scipy(line, layout.dim, False), line.axis
+        modes = line.modes
+        self.pairs: MomentumPairs | None = None
+        if self.by_scipy or radices_for(axis, layout.dim):
+            assert isinstance(modes, FourierModes)
+            order = np.arange(axis.n) if self.by_scipy else FourierSweep.order(line, layout.dim)
+            self._momenta, self._kinetic = modes.momenta[order], modes.kinetic.diagonal[order]
+            rows = (axis.n, 2)
+        else:
+            self.pairs = pairs = modes.momentum_pairs()
+            self._momenta = np.concatenate([pairs.momenta, -pairs.momenta])
+            self._kinetic = 0.5 * np.concatenate([pairs.momenta, pairs.odd_momenta]) ** 2
+            rows = (len(pairs.momenta), 6)
+        # In 2D, q varies across a vector of lines. In 3D it is the same for a group of them.
+        if layout.dim == 2:
+            self._shape = (1, *rows, round_up(other.n, layout.lanes))
+            self.strides = (self._shape[-1], 0, 1)
+        else:
+            self._shape = (other.n, *rows, layout.lanes)
+            self.strides = (layout.lanes, rows[0] * rows[1] * layout.lanes, 0)
+
+    def new_table(self, lengths: int) -> Array:
+        if not self.by_scipy:
+            return aligned_zeros(lengths, *self._shape)
+        shape = (len(self._momenta), len(self._positions))
+        first = self.line.at == -self._dim
+        return np.empty((lengths, *shape[:: 1 if first else -1], *[1] * (self._dim - 2)), complex)
+
+    def fill(self, table: Array, factor: Array, expm1: Callable[[Complexes], None]) -> None:
+        a, b, c = -1j * factor
+        q = self._positions
+        changes = np.multiply.outer(b * self._momenta, q)
+        changes += a * self._kinetic[:, None]
+        changes += 0.5 * c * q**2
+        expm1(changes.ravel())
+        if self.by_scipy:
+            table[...] = (changes if self.line.at == -self._dim else changes.T).reshape(table.shape)
+            return
+        if self.pairs is None:
+            entries = changes[:, None] / self.line.n
+        else:
+            plus, minus = np.split(changes, 2)
+            entries = np.stack([0.5 * (plus + minus)] * 2 + [-0.5j * (plus - minus)], axis=1)
+            alone = self.pairs.momenta == 0
+            entries[alone, 0], entries[alone, 1], entries[alone, 2] = plus[alone], minus[alone], 0
+        for part, values in enumerate((entries.real, entries.imag)):
+            if self._dim == 2:
+                table[0, :, part::2, : len(q)] = values
+            else:
+                table[:, :, part::2] = np.moveaxis(values, -1, 0)[..., None]

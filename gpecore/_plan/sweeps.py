@@ -1,0 +1,149 @@
+"""The ways to apply the linear flow along one axis. Each makes a pass of the engine."""
+
+from functools import partial
+
+import numpy as np
+
+from gpecore import _engine
+from gpecore._base.types import Array, Complexes, Reals
+from gpecore._physics.lines import Line
+from gpecore._plan.layout import Layout, aligned_zeros, round_up
+from gpecore._space.axis import Axis, modes_of, shaped
+from gpecore._space.boxes import Box, Fourier
+
+# Blocks of at least this many modes go to BLAS, by the kernels' vector width, and Fourier axes of
+# at least this many nodes to our fast transform. `python -m bench.crossovers` measures them.
+SMALLEST_BLAS_BLOCK = {2: 24, 4: 320, 8: 320}
+SHORTEST_FAST = {2: 16, 3: 16}  # by dimension
+
+Strides = tuple[int, int, int]
+NO_SHEAR = (0, 0, 0)
+
+
+def radices_for(axis: Axis, dim: int) -> list[int]:
+    """The stages of our own fast transform, or none where it does not apply.
+
+    It runs across lines, so it needs more than one.
+    """
+    if not isinstance(axis, Fourier) or dim == 1 or axis.n < max(2, SHORTEST_FAST[dim]):
+        return []
+    rest = axis.n
+    radices: list[int] = []
+    for radix in (5, 4, 3, 2):
+        while rest % radix == 0:
+            rest, radices = rest // radix, [radix, *radices]
+    return radices if rest == 1 else []
+
+
+def needs_scipy(line: Line, dim: int, real: bool) -> bool:
+    return line.long and (real or not radices_for(line.axis, dim))
+
+
+class Sweep:
+    """One pass, and what it needs."""
+
+    engine_pass: _engine.Pass
+    scratch = 0  # doubles for each thread
+    uses_blas = False
+
+
+class FourierSweep(Sweep):
+    def __init__(self, line: Line, layout: Layout, shear: Strides = NO_SHEAR) -> None:
+        n, radices = line.n, radices_for(line.axis, layout.dim)
+        # exp(-2πik / n) from the nearest quarter turn, which keeps its symmetries exact.
+        quarters = np.rint(4 * np.arange(n) / n).astype(int)
+        rest = np.exp(-0.5j * np.pi / n * (4 * np.arange(n) - n * quarters))
+        self.scratch = 2 * _engine.fourier_lines * round_up(n, layout.lanes)
+        self.engine_pass = _engine.Pass.sweep(
+            "fourier",
+            (1, n, 0),
+            forward=np.array([1, -1j, -1, 1j])[quarters % 4] * rest,
+            radices=np.array(radices, np.intc),
+            tile_lines=_engine.fourier_lines,
+            shear=shear,
+            **layout.lines_along(line.at, any(shear)),
+        )
+
+    @staticmethod
+    def order(line: Line, dim: int) -> Array:
+        """Which mode each row of the transformed tile holds."""
+        return np.arange(line.n).reshape(radices_for(line.axis, dim)[::-1]).T.ravel()
+
+
+def _scipy_flow(axis: Box, at: int, values: Array, threads: int, table: Array) -> None:
+    workers = threads if _engine.threads_work() else 1
+    modes = modes_of(axis).fast_transform(values, at, False, workers)
+    table = table if modes.dtype.kind == "c" else table.real
+    modes *= shaped(table, at) if table.ndim == 1 else table
+    change = modes_of(axis).fast_transform(modes, at, True, workers)
+    if not np.may_share_memory(change, values):
+        values[...] = change if values.dtype.kind == "c" else change.real
+
+
+class ScipySweep(Sweep):
+    def __init__(self, line: Line, unpadded: Array, threads: int) -> None:
+        assert isinstance(line.axis, Box)
+        flow = partial(_scipy_flow, line.axis, line.at, unpadded, threads)
+        self.engine_pass = _engine.Pass.transform(flow, unpadded)
+
+
+class Matrices:
+    """To and from the modes of one axis: one block, or an even and an odd one if it is folded."""
+
+    def __init__(self, line: Line, layout: Layout, blocks: list[Reals]) -> None:
+        self.modes = modes = len(blocks[0])
+        self.shape = (len(blocks), modes, round_up(modes, layout.lanes))
+        self.forward, self.backward = aligned_zeros(2, *self.shape)
+        # The middle node of a folded odd axis is read twice, and written twice.
+        share = np.ones(modes)
+        share[-1] = 0.5 if 2 * modes - 1 == line.n > 1 else 1
+        for k, values in enumerate(blocks):
+            values = values[:, line.kept][:, :modes] * share
+            to_modes, to_nodes = values * line.weights[:modes], values.T
+            if layout.dim == 1:
+                to_modes, to_nodes = to_modes.T, to_nodes.T
+            self.forward[k, : len(to_modes), : to_modes.shape[1]] = to_modes
+            self.backward[k, : len(to_nodes), : to_nodes.shape[1]] = to_nodes
+
+    def propagator_shape(self, real: bool) -> tuple[int, ...]:
+        return (self.shape[0], 1 if real else 3, *self.shape[1:])
+
+    def fill_propagators(self, table: Reals, changes: Complexes) -> None:
+        """Multiply out backward · diag(changes) · forward, for each row of `changes`."""
+        factors = changes.reshape(len(changes), self.shape[0], 1, 1, self.modes)
+        backward = self.backward[:, None, :, : self.modes]
+        if table.shape[2] == 3:
+            re, im = factors.real, factors.imag
+            np.matmul(backward * np.concatenate([re, -im, im], 2), self.forward[:, None], out=table)
+            table[:, :, 1:] -= table[:, :, :1]
+        else:
+            np.matmul(backward * factors.real, self.forward[:, None], out=table)
+
+
+class DenseSweep(Sweep):
+    """By real matrix products: through the modes, or with `whole` by the propagator itself."""
+
+    def __init__(
+        self,
+        line: Line,
+        layout: Layout,
+        matrices: Matrices,
+        real: bool,
+        whole: str | None = None,
+        shear: Strides = NO_SHEAR,
+    ) -> None:
+        single = layout.dim == 1
+        self.uses_blas = (
+            not (single or whole) and matrices.modes >= SMALLEST_BLAS_BLOCK[layout.lanes]
+        )
+        tile_lines = 96 if self.uses_blas else 3 * layout.lanes * (2 if real else 1)
+        self.scratch = 4 * matrices.shape[0] * matrices.shape[2] * (1 if single else tile_lines)
+        self.engine_pass = _engine.Pass.sweep(
+            whole or ("blas" if self.uses_blas else "modes"),
+            matrices.shape,
+            forward=matrices.forward,
+            backward=matrices.backward,
+            tile_lines=tile_lines,
+            shear=shear,
+            **layout.lines_along(line.at, any(shear)),
+        )

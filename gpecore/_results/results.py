@@ -1,0 +1,126 @@
+"""What the solvers return."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from gpecore._base.types import Array, Reals
+from gpecore._physics.equation import Equation
+from gpecore._space.states import HasState, State
+
+
+def parameters_of(eq: Equation) -> dict[str, Any]:
+    """What a file can say of an equation."""
+    return {"beta": eq.beta, "gamma": eq.gamma, "terms": ", ".join(map(repr, eq.terms))}
+
+
+@dataclass
+class Stats(Mapping[str, float]):
+    """The cost of a run, by attribute or by key."""
+
+    steps: int = 0
+    rejected: int = 0
+    flows: int = 0
+    seconds: float = 0.0
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (entry.name for entry in fields(self))
+
+    def __len__(self) -> int:
+        return len(fields(self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evolution(HasState):
+    """The result of `evolve`.
+
+    Attributes
+    ----------
+    state : State
+        The last state.
+    times : ndarray
+        The saved times that were reached.
+    observables : dict of ndarray
+        One entry per saved time for ``mass``, ``energy``, ``tail``, a mixture's ``masses``, and
+        each name in `observe`.
+    states : sequence of State
+        The state at each saved time with `keep_states`, or else empty.
+    stats
+        ``steps`` taken, steps ``rejected``, ``flows`` run and ``seconds`` spent.
+    basis_error : float
+        An estimate, good to a factor of 10, of the relative L² error that the basis has caused.
+    """
+
+    state: State
+    times: Reals
+    observables: dict[str, Array]
+    states: Sequence[State]
+    stats: Stats
+    _parameters: dict[str, Any] = field(default_factory=dict)
+    basis_error: float = math.nan
+
+    def __repr__(self) -> str:
+        return (
+            f"Evolution(t={self.state.t:g}, {len(self.times)} saved times, "
+            f"{self.stats.steps} steps, observables={list(self.observables)})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroundState(HasState):
+    """The result of `ground_state` and `gradient_flow`.
+
+    Attributes
+    ----------
+    state : State
+    energy : float
+    chemical_potential : float or ndarray
+        A mixture has one for each component, unless `Rabi` couples them.
+    residual : float
+        ``‖Hψ - μψ‖ / ‖ψ‖``.
+    iterations : int
+        The iterations or steps taken on the final basis.
+    history : dict of ndarray
+        ``energy`` and ``step_distance`` after every iteration. `ground_state` adds ``residual``,
+        and ``seed_energies`` if it tried several seeds.
+    basis_error : float
+        An estimate, good to a factor of 10, of the relative L² error that the basis has caused.
+    """
+
+    state: State
+    energy: float
+    chemical_potential: Any
+    residual: float
+    iterations: int
+    history: dict[str, Array]
+    _parameters: dict[str, Any] = field(default_factory=dict)
+    basis_error: float = math.nan
+
+    @property
+    def basis(self) -> Any:
+        """The basis of the state."""
+        return self.state.basis
+
+    @property
+    def period(self) -> Any:
+        """``2π / |μ|``: the time in which the phase turns once."""
+        with np.errstate(divide="ignore"):
+            periods = 2 * math.pi / np.abs(self.chemical_potential)
+        return periods if np.ndim(periods) else float(periods)
+
+    def __repr__(self) -> str:
+        return (
+            f"GroundState(energy={self.energy:.12g}, "
+            f"chemical_potential={np.round(self.chemical_potential, 10).tolist()}, "
+            f"residual={self.residual:.1e}, shape={self.state.psi.shape})"
+        )
+
+
+def parameters_in(result: Evolution | GroundState) -> dict[str, Any]:
+    return result._parameters

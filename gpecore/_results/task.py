@@ -1,0 +1,139 @@
+"""What a run is asked to do, and how far it has come."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore._base import checks
+from gpecore._base.types import Reals
+from gpecore._physics.model import Model
+from gpecore._plan.plan import check_scheme
+from gpecore._results.results import Evolution, Stats
+from gpecore._schemes.families import blanes_moan, extrapolated
+from gpecore._schemes.scheme import Scheme
+
+DEFAULT_TOL = 1e-8
+
+
+class Task(NamedTuple):
+    """It has either `dt` or `tol`."""
+
+    t_start: float
+    t_final: float
+    dt: float | None
+    tol: float | None
+    scheme: Scheme | None
+    save_at: Reals
+    keep_states: bool
+    breaks: tuple[float, ...]
+    max_dt: float | None
+    given_tol: float | None  # None if it is the default
+
+
+@dataclass
+class Position:
+    """With the state, all that decides the rest of a run."""
+
+    t: float
+    origin: float  # the start, or the last saved time or break
+    step: int = 0  # fixed steps since `origin`
+    next_dt: float = 0.0  # the controller's, by tolerance
+    level: int = 0
+    next_raise: int = 0
+    reserve: float = 1.0
+    reference_mass: float = 0.0
+    parities: tuple[int, ...] = ()
+    # The watch on the basis:
+    basis_error: float = 0.0
+    phase_error: float = 0.0
+    open_axes: int = -1  # a bit for each axis whose ends are watched; -1 before the first look
+    hidden_detail: int = 0  # whether the terms have detail that the nodes miss
+    looked: float = 0.0  # the time of the last look
+    looked_step: int = 0
+    terms_looked: float = 0.0
+    patience: float = 0.0  # the longest time between looks, if there is one
+    stats: Stats = field(default_factory=Stats)
+
+
+class Progress(NamedTuple):
+    """A run at one moment: what a checkpoint holds, and all that `resume` needs."""
+
+    task: Task
+    at: Position
+    so_far: Evolution
+    run_id: str
+    fingerprint: Reals
+    history: Reals | None  # format 1 has none
+
+
+def steps_needed(span: float, dt: float, scale: float = 0.0, name: str = "dt") -> int:
+    """The fewest steps no longer than dt, forgiving the rounding of times as large as `scale`."""
+    ratio = abs(span) / dt
+    if ratio > 1e15:
+        raise ValueError(f"{name} = {dt:g} would take {ratio:.1e} steps: use a longer one")
+    slack = 1e-15 * (ratio + abs(scale) / dt)
+    return max(math.ceil(ratio - min(slack, 1e-3)), 1 if span else 0)
+
+
+def _saved_times(save_at: ArrayLike | None, start: float, end: float) -> Reals:
+    if save_at is None:
+        return np.array([start, end] if end != start else [start])
+    times = checks.real_array("save_at", save_at)
+    if times.ndim != 1:
+        raise ValueError(f"save_at must be a 1D sequence of times, as np.linspace({start}, {end})")
+    low, high = sorted((start, end))
+    given = np.asarray(save_at).dtype
+    slack = 1e-14 * max(abs(low), abs(high))
+    if given.kind == "f" and given.itemsize < 8:  # what rounds to an end means that end
+        slack = 2 * float(np.finfo(given).eps) * max(abs(low), abs(high))
+        for edge in (low, high):
+            times = np.where(times == given.type(edge), edge, times)
+    clipped = np.clip(times, low, high)
+    if (np.abs(times - clipped) > slack).any():
+        raise ValueError(f"save_at must lie between state.t = {start:g} and t_final = {end:g}")
+    if (np.diff(clipped) * (end - start) < 0).any():
+        raise ValueError("save_at must be sorted in the order of the run, from state.t to t_final")
+    return clipped
+
+
+def _checked_breaks(breaks: ArrayLike | None) -> tuple[float, ...]:
+    times = checks.real_array("breaks", () if breaks is None else breaks)
+    if times.ndim > 1:
+        raise ValueError(f"breaks has shape {times.shape}: give a flat sequence of times")
+    return tuple(sorted(set(times.ravel().tolist())))
+
+
+def checked_task(model: Model, asked: Task) -> Task:
+    """`asked` holds the arguments as they came, from a caller or from a file."""
+    start, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, given_tol = asked
+    end = checks.real("t_final", t_final)
+    checks.real("t_final - state.t", end - start)
+    if end < start and model.irreversible:
+        raise ValueError(
+            f"t_final must not be before state.t = {start:g}: "
+            f"{model.irreversible} cannot run backwards"
+        )
+    if dt is not None and tol is not None:
+        raise ValueError("give dt or tol, not both")
+    if tol is not None and (tol := checks.positive("tol", tol)) >= 1:
+        raise ValueError(f"tol is a relative error, and must be below 1, not {tol}")
+    if max_dt is not None:
+        if dt is not None:
+            raise ValueError("max_dt caps the steps that tol chooses: with dt, leave it out")
+        steps_needed(end - start, max_dt := checks.positive("max_dt", max_dt), name="max_dt")
+    if dt is not None:
+        steps_needed(end - start, dt := checks.positive("dt", dt))
+        if scheme is None:
+            reversible = not (model.irreversible or model.coupled)
+            scheme = blanes_moan(6) if reversible else extrapolated(6)
+    if scheme is not None:
+        check_scheme(model, scheme)
+    times, keep_states = _saved_times(save_at, start, end), checks.flag("keep_states", keep_states)
+    given_tol = None if given_tol is None else checks.positive("tol", given_tol)
+    tol = tol or (None if dt else DEFAULT_TOL)
+    return Task(
+        start, end, dt, tol, scheme, times, keep_states, _checked_breaks(breaks), max_dt, given_tol
+    )

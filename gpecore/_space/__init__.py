@@ -1,0 +1,1 @@
+"""Axes, bases and states."""

@@ -1,0 +1,70 @@
+"""Calling the user's functions of space."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from gpecore._base.types import Array, Reals
+
+
+def _point_by_point(f: Callable[..., Any], mesh: Sequence[Reals], *more: float) -> Any:
+    points = itertools.product(*(x.ravel().tolist() for x in mesh))
+    values = np.array([f(*point, *more) for point in points])
+    return values.T.reshape(*values.shape[1:], *(x.size for x in mesh))
+
+
+def _takes_numbers(f: Callable[..., Any], mesh: Sequence[Reals], *more: float) -> bool:
+    try:
+        value = f(*(float(x.flat[x.size // 2]) for x in mesh), *more)
+    except (ArithmeticError, ValueError) as error:
+        return "math" in str(error) or isinstance(error, ArithmeticError)  # not at this point
+    except Exception:
+        return False
+    return not any(map(np.ndim, value if isinstance(value, list | tuple) else [value]))
+
+
+def called_on(f: Callable[..., Any], mesh: Sequence[Reals], *more: float) -> Any:
+    """``f(*mesh)``, or one point at a time if it is written with `math` or `if`."""
+    try:
+        return f(*mesh, *more)
+    except (TypeError, ValueError):
+        if not _takes_numbers(f, mesh, *more):
+            raise
+    return _point_by_point(f, mesh, *more)
+
+
+def has_components(result: Any, shape: tuple[int, ...]) -> bool:
+    if isinstance(result, list | tuple):
+        # In 1D, a list of n numbers is the values themselves.
+        return not (shape == (len(result),) and all(np.ndim(x) == 0 for x in result))
+    return np.ndim(result) == len(shape) + 1
+
+
+def tried_on(f: Callable[..., Any], mesh: Sequence[Reals], *more: Any) -> Array | None:
+    """f at points of our choosing, where it need not be defined. It has a leading component axis.
+
+    A point that fails is NaN. None means that f works on its own nodes alone.
+    """
+
+    def or_nan(*point: float) -> Any:
+        try:
+            return f(*point)
+        except (ArithmeticError, ValueError):
+            return np.nan
+
+    shape = tuple(x.size for x in mesh)
+    with np.errstate(all="ignore"), suppress(Exception):
+        try:
+            result = f(*mesh, *more)
+        except (TypeError, ValueError):
+            if not _takes_numbers(f, mesh, *more):
+                return None
+            result = _point_by_point(or_nan, mesh, *more)
+        parts = result if has_components(result, shape) else [result]
+        values = np.array([np.broadcast_to(part, shape) for part in parts])
+        if values.dtype.kind in "biufc":
+            return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+    return None

@@ -1,0 +1,143 @@
+"""Array work on modes: interpolation, and the sums behind energies and tails."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpecore._base.types import Array, Reals
+from gpecore._space.axis import Axis, Bands, cut, modes_of, shaped
+from gpecore._space.boxes import Box, Fourier
+from gpecore._transforms import along, band_sums
+
+SLAB = 2**15  # values
+
+
+def density(psi: Array) -> Reals:
+    if psi.dtype.kind != "c":
+        return psi * psi
+    result: Reals = psi.real * psi.real
+    result += psi.imag * psi.imag
+    return result
+
+
+def outer_product(vectors: Sequence[Reals]) -> Reals:
+    result: Reals = functools.reduce(np.multiply.outer, vectors)
+    return result
+
+
+def coefficients_of(axes: Sequence[Axis], values: Array) -> Array:
+    """With one temporary array: all but the first axis are transformed a slab at a time."""
+    first, n = -len(axes), axes[0].n
+    result = modes_of(axes[0]).forward(values, first)
+    if len(axes) == 1:
+        return result
+    if any(isinstance(axis, Fourier) for axis in axes):
+        result = result.astype(complex, copy=False)
+    rows = max(1, SLAB * n // max(1, values.size))
+    for start in range(0, n, rows):
+        slab = target = cut(result, slice(start, start + rows), first)
+        for at, axis in enumerate(axes[1:], first + 1):
+            slab = modes_of(axis).forward(slab, at)
+        target[...] = slab
+    return result
+
+
+def evaluate(axis: Axis, coefficients: Array, points: Reals, at: int) -> Array:
+    """Sum the modes of one axis at the points."""
+    pieces = []
+    for batch in np.array_split(points, 1 + len(points) * axis.n // 2**22):
+        modes = modes_of(axis).modes_at(batch)
+        piece = along(modes.real, coefficients, at)
+        if modes.dtype.kind == "c":
+            piece = piece + 1j * along(modes.imag, coefficients, at)
+        pieces.append(piece)
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=at)
+
+
+def resample(old: Axis, new: Axis, values: Array, at: int) -> Array:
+    """Values on the nodes of one axis, from those on another."""
+    if old == new:
+        return values
+    coefficients = modes_of(old).forward(values, at)
+    if isinstance(old, Box) and type(old) is type(new) and old.bounds == new.bounds:
+        return modes_of(new).backward(_same_box(old, new, coefficients, at), at)
+    result = evaluate(old, coefficients, new.nodes, at)
+    same_ring = (
+        isinstance(old, Fourier)
+        and isinstance(new, Fourier)
+        and modes_of(old).length == modes_of(new).length
+    )
+    if isinstance(old, Fourier) and not same_ring:
+        # One period is the state: its images are not.
+        result = result * shaped((old.bounds[0] <= new.nodes) & (new.nodes < old.bounds[1]), at)
+    return result
+
+
+def _same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
+    """Add or drop modes, which costs n log n where summing them at the nodes costs n²."""
+    source = np.moveaxis(coefficients, at, 0)
+    target = np.zeros((new.n, *source.shape[1:]), complex)
+    shared = min(old.n, new.n)
+    if isinstance(old, Fourier):
+        orders = np.arange(-(shared // 2), shared // 2 + 1)
+        # The old Nyquist mode is a cosine: half of each direction.
+        shares = np.where(2 * np.abs(orders) == old.n, 0.5, 1)
+        np.add.at(target, orders, source[orders] * shaped(shares, -source.ndim))
+    else:
+        target[:shared] = source[:shared]
+        target[shared - 1] *= math.sqrt(0.5 if new.n > old.n else 2)
+    return np.moveaxis(target, 0, at)
+
+
+class Spectrum:
+    """Re Σ c_k* c_(k+j) for j = 0, 1, 2 along each axis, summed over all other indices."""
+
+    def __init__(self, axes: Sequence[Axis], coefficients: Array) -> None:
+        self._axes, self._unit = axes, 1.0
+        missing = 3 - len(axes)
+        values = np.ascontiguousarray(coefficients, complex)
+        values = values.reshape(-1, *[1] * missing, *(axis.n for axis in axes))
+        tops = [(0, 0)] * missing + [
+            (modes_of(a).top_modes.start, modes_of(a).top_modes.stop) for a in axes
+        ]
+        sums, top = band_sums(values, tops)
+        total = float(sums[2, 0].sum())
+        if not 1e-200 < total < 1e200 and values.any():  # the squares leave the range of a double
+            peak = float(np.abs(values.view(float)).max())
+            sums, top = band_sums((values.view(float) / peak).view(complex), tops)
+            total, self._unit = float(sums[2, 0].sum()), peak * peak
+        self._sums, self._total = sums[missing:], total or 1.0
+        self.tail = math.sqrt(top / self._total)
+
+    @property
+    def axis_tails(self) -> list[float]:
+        pairs = zip(self._axes, self._sums, strict=True)
+        return [
+            math.sqrt(sums[0, modes_of(axis).top_modes].sum() / self._total) for axis, sums in pairs
+        ]
+
+    def top_bands(self, index: int) -> list[float]:
+        """The shares of the mass in an axis's top modes, and in two such bands below them."""
+        axis = self._axes[index]
+        shares: list[float] = (modes_of(axis).top_bands @ self._sums[index, 0, : axis.n]).tolist()
+        return [share / self._total for share in shares]
+
+    def expectation(self, index: int, operator: Bands) -> float:
+        """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""
+        total = 0.0
+        for distance, band in enumerate(operator):
+            if band is not None:
+                sums = self._sums[index, distance, : len(band)]
+                total += (2 if distance else 1) * float(band @ sums)
+        return total * self._unit
+
+    def widthward(self, index: int) -> float:
+        """Whether a Hermite axis's top modes lie far out (+1) or at high wavenumber (-1).
+
+        It is ⟨x² - p²⟩ / ⟨x² + p²⟩ of those modes, in the axis's own units.
+        """
+        squares, _, products = self._sums[index]
+        start = max(0, modes_of(self._axes[index]).top_modes.start - 2)
+        return float(products[start:].sum() / (squares[start:].sum() or 1.0))

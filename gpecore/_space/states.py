@@ -1,0 +1,388 @@
+"""Bases, and the states that live on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpecore._base import checks, limits
+from gpecore._base.errors import ResolutionWarning, warn_caller
+from gpecore._base.types import Array, Complexes, Reals
+from gpecore._space import sampling, spectral
+from gpecore._space.axis import Axis, modes_of, shaped
+from gpecore._space.functions import called_on, has_components
+from gpecore._space.hermite import Hermite
+
+
+class Basis:
+    """The product of one to three axes, of any kinds.
+
+    Parameters
+    ----------
+    *axes : Hermite, Fourier or Sine
+        The axes of x, y and z.
+    """
+
+    def __init__(self, *axes: Axis) -> None:
+        for axis in axes:
+            if not isinstance(axis, Axis):
+                raise TypeError(
+                    f"axes must be Hermite, Fourier or Sine objects, not {type(axis).__name__}: "
+                    "write Basis(Hermite(32), Hermite(32)) or Basis.hermite((32, 32))"
+                )
+        if not 1 <= len(axes) <= 3:
+            raise ValueError(f"axes must be one, two or three in number, not {len(axes)}")
+        # Equal axes become one object, and share their matrices.
+        self._axes = tuple(axes[axes.index(axis)] for axis in axes)
+        self._shape = tuple(axis.n for axis in axes)
+        limits.require_memory(
+            f"a basis of shape {self._shape}", 32 * math.prod(self._shape), "Use fewer nodes."
+        )
+
+    @classmethod
+    def hermite(cls, shape: int | Sequence[int], gamma: float | Sequence[float] = 1.0) -> Basis:
+        """The eigenbasis of a harmonic trap.
+
+        Parameters
+        ----------
+        shape : int or sequence of int
+            The number of nodes on each axis.
+        gamma : float or sequence of float
+            The trap's frequency, for all axes or for each.
+        """
+        given: Any = shape if checks.is_sequence(shape) else [shape]
+        sizes = [checks.integer("shape", n, 1) for n in given]
+        if not 1 <= len(sizes) <= 3:
+            raise ValueError(f"shape must have one, two or three entries, not {len(sizes)}")
+        gammas = checks.one_or_each("gamma", gamma, len(sizes), "axis", checks.positive)
+        return cls(*(Hermite(n, g**-0.5) for n, g in zip(sizes, gammas, strict=True)))
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """The axes."""
+        return self._axes
+
+    @property
+    def dim(self) -> int:
+        """The number of axes."""
+        return len(self._axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of nodes on each axis."""
+        return self._shape
+
+    @property
+    def nodes(self) -> tuple[Reals, ...]:
+        """The nodes of each axis, as 1D arrays."""
+        return tuple(axis.nodes for axis in self._axes)
+
+    @property
+    def mesh(self) -> tuple[Reals, ...]:
+        """The nodes of each axis, shaped to broadcast in ``ij`` order."""
+        return np.ix_(*self.nodes)
+
+    @cached_property
+    def weights(self) -> Reals:
+        """The quadrature weight of every node."""
+        return checks.read_only(spectral.outer_product([axis.weights for axis in self._axes]))
+
+    def _ending_in_shape(self, name: str, values: ArrayLike) -> Array:
+        array = checks.number_array(name, values, finite=False)
+        if array.shape[-self.dim :] != self.shape:
+            raise ValueError(f"{name} has shape {array.shape}: it must end in {self.shape}")
+        return array
+
+    def integrate(self, values: ArrayLike) -> Any:
+        """The integral of values on the nodes: a number, or an array over any leading axes."""
+        array = checks.number_array("values", values, finite=False)
+        if array.ndim <= self.dim:
+            array = checks.on_nodes("values", array, self.shape)
+        array = self._ending_in_shape("values", array)
+        for axis in reversed(self._axes):
+            array = np.einsum("...i,i->...", array, axis.weights)
+        return array if array.ndim else array.item()
+
+    def forward(self, values: ArrayLike) -> Array:
+        """The coefficients, in orthonormal modes, of values on the nodes."""
+        return spectral.coefficients_of(self._axes, self._ending_in_shape("values", values))
+
+    def backward(self, coefficients: ArrayLike) -> Array:
+        """The values on the nodes that have these coefficients."""
+        array = self._ending_in_shape("coefficients", coefficients)
+        for at, axis in enumerate(self._axes, -self.dim):
+            array = modes_of(axis).backward(array, at)
+        return array
+
+    def sample(
+        self, f: Callable[..., Any], *, mass: float | Sequence[float] | None = None, t: float = 0.0
+    ) -> State:
+        """The state with the values ``f(x, y, ...)``.
+
+        Parameters
+        ----------
+        f : callable
+            Takes `mesh`. For a mixture it returns one array per component.
+        mass : float or sequence of float, optional
+            Normalise to this total, or to one mass per component.
+        t : float
+            The state's time.
+
+        Warns
+        -----
+        ResolutionWarning
+            If the basis misses more than 1e-3 of f, between the nodes or beyond them.
+        """
+        state = self._on_nodes(checks.function("f", f, "f(x, y, ...)"), t)
+        misses = sampling.sampling_misses(self._axes, stack_of(state), f)
+        state._flaw = Flaw.of(misses, partial(sampling.holding_function, self._axes, f))
+        if state._flaw is not None and state._flaw.error > sampling.LARGEST_ERROR:
+            warn_caller(state._flaw.warning("sampling f", sampling.LARGEST_ERROR))
+        return state if mass is None else state.normalized(mass)
+
+    def _on_nodes(self, f: Callable[..., Any], t: float = 0.0) -> State:
+        name, result = "the result of f", called_on(f, self.mesh)
+        several = has_components(result, self.shape)
+        parts = [
+            checks.on_nodes(name, checks.number_array(name, part), self.shape)
+            for part in (result if several else [result])
+        ]
+        return State(self, parts if several else parts[0], t)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Basis) and self._axes == other._axes
+
+    def __hash__(self) -> int:
+        return hash(self._axes)
+
+    def __reduce__(self) -> tuple[type, tuple[Axis, ...]]:
+        return Basis, self._axes
+
+    def __repr__(self) -> str:
+        return f"Basis({', '.join(map(repr, self._axes))})"
+
+
+def basis_or_none(axes: Sequence[Axis]) -> Basis | None:
+    try:
+        return Basis(*axes)
+    except ValueError:  # it would not fit in memory
+        return None
+
+
+class Flaw(NamedTuple):
+    """What was lost when a state was put on its basis."""
+
+    error: float
+    axis: int
+    better_axes: Callable[[], Sequence[Axis]]
+
+    @classmethod
+    def of(
+        cls, misses: dict[int, sampling.Miss], better_axes: Callable[[], Sequence[Axis]]
+    ) -> Flaw | None:
+        error = sampling.total_missed(misses)
+        if error < 1e-12:
+            return None
+        return cls(error, max(misses, key=lambda index: misses[index].error), better_axes)
+
+    def warning(self, action: str, limit: float) -> ResolutionWarning:
+        axes = self.better_axes()
+        return ResolutionWarning(
+            f"{action} left a relative error of {self.error:.1e}, above {limit:.1g}: axis "
+            f"{self.axis} ({'xyz'[self.axis]}) is too narrow or too coarse, so results may be "
+            f"wrong. Try Basis({', '.join(map(repr, axes))}), and smooth any jump or kink, also "
+            "at a wall.",
+            self.axis,
+            basis_or_none(axes),
+        )
+
+
+class State:
+    """The values of ψ on the nodes of a basis, at one time. It never changes.
+
+    Parameters
+    ----------
+    basis : Basis
+    psi : array_like
+        Plain values, of shape ``basis.shape``. A mixture has a leading component axis.
+    t : float
+        The state's clock.
+    """
+
+    _flaw: Flaw | None = None
+
+    def __init__(self, basis: Basis, psi: ArrayLike, t: float = 0.0) -> None:
+        checks.instance("basis", basis, Basis)
+        values = basis._ending_in_shape("psi", checks.number_array("psi", psi))
+        if values.ndim > basis.dim + 1 or not values.size:
+            raise ValueError(
+                f"psi has shape {values.shape}: give {basis.shape}, or one such array per component"
+            )
+        self._basis, self._t = basis, checks.real("t", t)
+        self._psi = checks.read_only(np.array(values, complex, order="C"))
+
+    @property
+    def basis(self) -> Basis:
+        """The basis."""
+        return self._basis
+
+    @property
+    def psi(self) -> Complexes:
+        """The values on the nodes, read-only."""
+        return self._psi
+
+    @property
+    def t(self) -> float:
+        """The time."""
+        return self._t
+
+    @property
+    def density(self) -> Reals:
+        """``|ψ|²`` on the nodes, of the shape of `psi`. It holds no quadrature weight."""
+        return spectral.density(self._psi)
+
+    @cached_property
+    def masses(self) -> Reals:
+        """``∫|ψ|²`` of each component."""
+        return checks.read_only(self._basis.integrate(spectral.density(stack_of(self))))
+
+    @property
+    def mass(self) -> float:
+        """``∫|ψ|²``, summed over the components."""
+        return float(self.masses.sum())
+
+    @cached_property
+    def _spectrum(self) -> spectral.Spectrum:
+        return spectral.Spectrum(self._basis.axes, self._basis.forward(stack_of(self)))
+
+    @property
+    def tail(self) -> float:
+        """The share of the norm (not of its square) in the top eighth of the modes of any axis."""
+        return self._spectrum.tail
+
+    def component(self, index: int) -> State:
+        """One component of a mixture, as a state of its own."""
+        index = checks.integer("index", index, 0, len(stack_of(self)) - 1)
+        return adopted(self._basis, stack_of(self)[index].copy(), self._t)
+
+    def normalized(self, mass: float | Sequence[float] = 1.0) -> State:
+        """A multiple of this state with the given total mass, or with one mass per component."""
+        stack, each = stack_of(self), checks.is_sequence(mass)
+        if each:
+            wanted = checks.one_or_each("mass", mass, len(stack), "component", checks.non_negative)
+        else:
+            wanted = (checks.positive("mass", mass),)
+        groups = stack.view(float).reshape(len(wanted), -1)
+        # Dividing by the peak first keeps the squares of very small or large values in range.
+        peaks = np.maximum(groups.max(axis=1), -groups.min(axis=1))
+        if ((peaks == 0) & (np.array(wanted) > 0)).any():
+            raise ValueError(
+                "cannot reach this mass, because psi is zero on every node: "
+                "give a state that is not zero, or a basis that covers it"
+            )
+        scaled = (groups / np.where(peaks, peaks, 1)[:, None]).view(complex).reshape(stack.shape)
+        have = self._basis.integrate(spectral.density(scaled)).reshape(len(wanted), -1).sum(axis=1)
+        scaled *= shaped(np.sqrt(wanted / np.where(have, have, 1)), -stack.ndim)
+        state = adopted(self._basis, scaled.reshape(self._psi.shape), self._t)
+        state._flaw = self._flaw
+        return state
+
+    def on_grid(self, *coordinates: ArrayLike) -> Complexes:
+        """ψ on the tensor grid of one 1D array per axis, by spectral interpolation.
+
+        A Fourier axis repeats, and a Sine axis is zero beyond its walls. A single number drops
+        its axis from the result.
+        """
+        if len(coordinates) != self._basis.dim:
+            raise ValueError(f"coordinates must be one array per axis, {self._basis.dim} in all")
+        points = [checks.real_array("coordinates", c) for c in coordinates]
+        if any(sum(n != 1 for n in c.shape) > 1 for c in points):
+            raise ValueError("coordinates must be 1D arrays, not the output of meshgrid")
+        size = len(stack_of(self)) * math.prod(c.size for c in points)
+        limits.require_memory("the grid of coordinates", 32 * size, "Use fewer points.")
+        values = self._basis.forward(self._psi)
+        for at, axis in enumerate(self._basis.axes, -len(points)):
+            values = spectral.evaluate(axis, values, points[at].ravel(), at)
+        return values.squeeze(tuple(at for at in range(-len(points), 0) if not points[at].ndim))
+
+    def resampled(self, basis: Basis) -> State:
+        """This state on another basis. It is not renormalised, and warns if it loses over 1e-3."""
+        if checks.instance("basis", basis, Basis).dim != self._basis.dim:
+            raise ValueError(f"basis has {basis.dim} axes: give one with {self._basis.dim}")
+        state, axes = moved_to(self, basis), list(basis.axes)
+        misses = sampling.resampling_misses(self._basis.axes, stack_of(self), axes)
+        for index, miss in misses.items():
+            if miss.error > 1e-12:
+                axes[index] = sampling.holding_state(miss, axes[index], basis.dim)
+        state._flaw = flaw = Flaw.of(misses, axes.copy)
+        if flaw is not None and flaw.error > sampling.LARGEST_ERROR:
+            action = f"resampling, from a mass of {self.mass:.6g} to {state.mass:.6g},"
+            warn_caller(flaw.warning(action, sampling.LARGEST_ERROR))
+        if self._flaw is not None and (flaw is None or flaw.error < self._flaw.error):
+            state._flaw = self._flaw
+        return state
+
+    def mean(self, f: Callable[..., Any] | ArrayLike) -> Any:
+        """``∫ f |ψ|² / mass``, for a function ``f(x, y, ...)`` or an array on the nodes."""
+        values = checks.number_array("f", called_on(f, self._basis.mesh) if callable(f) else f)
+        weighted = checks.on_nodes("f", values, self._basis.shape) * spectral.density(
+            stack_of(self)
+        )
+        return self._basis.integrate(weighted.sum(axis=0)) / nonzero_mass(self, "state")
+
+    def __reduce__(self) -> tuple[type, tuple[Basis, Complexes, float]]:
+        return State, (self._basis, self._psi, self._t)
+
+    def __repr__(self) -> str:
+        return f"State(shape={self._psi.shape}, t={self._t:g}, mass={self.mass:.9g})"
+
+
+def adopted(basis: Basis, psi: Array, t: float) -> State:
+    """Wrap a fresh, finite array without checking or copying it."""
+    state = State.__new__(State)
+    state._basis, state._t = basis, float(t)
+    state._psi = checks.read_only(np.ascontiguousarray(psi, complex))
+    return state
+
+
+def stack_of(state: State) -> Complexes:
+    """ψ with a component axis, whether or not it is a mixture."""
+    return state.psi.reshape(-1, *state.basis.shape)
+
+
+def spectrum_of(state: State) -> spectral.Spectrum:
+    return state._spectrum
+
+
+def flaw_of(state: State) -> Flaw | None:
+    return state._flaw
+
+
+def moved_to(state: State, basis: Basis) -> State:
+    values = state.psi
+    for at, (old, new) in enumerate(zip(state.basis.axes, basis.axes, strict=True), -basis.dim):
+        values = spectral.resample(old, new, values, at)
+    return adopted(basis, values, state.t)
+
+
+def nonzero_mass(state: State, name: str) -> float:
+    if not 0 < state.mass < math.inf:
+        raise ValueError(f"{name} has mass {state.mass}: give one of finite mass, not zero")
+    return state.mass
+
+
+class HasState:
+    """A result, which may stand wherever its state is wanted."""
+
+    state: State
+
+
+def as_state(name: str, value: object) -> State:
+    if isinstance(value, HasState):
+        return value.state
+    return checks.instance(name, value, State, "basis.sample(f) or State(basis, psi) makes one")

@@ -1,0 +1,176 @@
+"""The first bases on which to look for a ground state, when none is given."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from gpecore._base.types import Reals
+from gpecore._physics.collapse import strongest_attraction
+from gpecore._physics.equation import Equation
+from gpecore._space.extent import Extent
+from gpecore._space.states import Basis
+from gpecore._stationary.landscape import Landscape, cubic_strength
+from gpecore._stationary.sizing import TooLarge, basis_holding, cloud_extent
+from gpecore._stationary.survey import Site, Survey, Well, gathering_sites
+
+MOST_RIVALS = 5
+
+
+class Candidate(NamedTuple):
+    basis: Basis
+    site: Site | None  # where to start, if not from the usual seeds
+
+
+class Prospects(NamedTuple):
+    candidates: list[Candidate]
+    has_well: bool  # whether something is lower than the potential far away
+    escape: float  # the potential far away, if that is lower than any well
+
+
+def _load(land: Landscape, masses: Reals) -> float:
+    """β times the mass, with any other uniform cubic term."""
+    cubic = (f for f in land.nonlinearities if f.power == 2 and f.function is None)
+    strength = cubic_strength(np.atleast_2d(land.eq.beta), masses)
+    return (strength + sum(float(np.mean(field.at(0))) for field in cubic)) * float(masses.sum())
+
+
+def _thomas_fermi_height(load: float, gammas: Sequence[float]) -> float:
+    dim = len(gammas)
+    volume = (2, math.pi, 4 * math.pi / 3)[dim - 1] * 2 ** (dim / 2) * 2 / (dim + 2)
+    return float((max(load, 0) * math.prod(gammas) / volume) ** (2 / (dim + 2)))
+
+
+def _harmonic_extents(land: Landscape, load: float) -> list[Extent]:
+    """From the Thomas-Fermi radii in the harmonic trap."""
+    omega, extents = land.omega, []
+    gammas = [g or max(land.eq.gamma) or 1.0 for g in land.eq.gamma]
+    felt = [math.sqrt(g * g - omega**2) if k < 2 and g > omega else g for k, g in enumerate(gammas)]
+    height = _thomas_fermi_height(load, felt)
+    for index, (gamma, felt_gamma) in enumerate(zip(gammas, felt, strict=True)):
+        radius = math.sqrt(2 * height) / felt_gamma
+        if land.dim == 1 and load < 0:  # a soliton's width is 2 / |β N|
+            gamma = land.eq.gamma[0] + 0.1 * load**2
+        extents.append(cloud_extent(0, radius, gamma, felt_gamma**2 * radius, omega * (index < 2)))
+    return extents
+
+
+def _widths_of(well: Well) -> Reals:
+    closed = np.isfinite(well.widths)
+    return np.where(closed, well.widths, well.widths[closed].max() if closed.any() else 1.0)
+
+
+def _well_extents(survey: Survey, well: Well, level: float, alone: bool) -> list[Extent]:
+    """What holds the cloud in a well that is filled up to a level."""
+    land, widths = survey.land, _widths_of(well)
+    height = max(level - well.floor, 0.0)
+    corners = None if alone else survey.region(well, max(level, well.level))
+    if corners is None:
+        radii = np.maximum(math.sqrt(2 * height) * widths**2, 0.5 * widths)
+        corners = well.center - radii, well.center + radii
+    extents = []
+    for index, (low, high) in enumerate(zip(*corners, strict=True)):
+        radius, gamma = (high - low) / 2, max(land.eq.gamma[index], widths[index] ** -2)
+        omega = land.omega * (index < 2)
+        extents.append(cloud_extent((low + high) / 2, radius, gamma, 2 * height / radius, omega))
+    return extents
+
+
+def _site_extents(site: Site, omega: float) -> list[Extent]:
+    return [
+        cloud_extent(center, 1.5 * width, 1.5 / width**2, 0, omega * (index < 2))
+        for index, (center, width) in enumerate(zip(site.center, site.widths, strict=True))
+    ]
+
+
+def _hull(groups: Sequence[list[Extent]]) -> list[Extent]:
+    return [reduce(Extent.joined, along) for along in zip(*groups, strict=True)]
+
+
+def _occupied_wells(survey: Survey, load: float) -> list[list[Extent]]:
+    """The extents of each well that the ground state may reach, lowest first."""
+    best, escape = survey.wells[0], survey.land.escape
+    leaks = escape < best.floor
+    if leaks:  # there is no lowest well: the one meant is the nearest
+        best = min(survey.wells, key=lambda well: float(np.abs(well.center).sum()))
+    level = best.floor + _thomas_fermi_height(load, (_widths_of(best) ** -2).tolist())
+    if leaks:
+        return [_well_extents(survey, best, level, alone=True)]
+    if load > 0 and escape > best.level:
+        level = survey.filling_level(load, min(level, (escape + best.floor) / 2))
+    level = min(level, best.floor + 0.9 * (escape - best.floor))
+    # A level is known to a third of its zero-point energy or so.
+    top = min(max(level, best.floor) + 1.4 * best.zero_point, escape)
+    rivals = [well for well in survey.wells[1:] if well.floor + 0.5 * well.zero_point < top]
+    if escape - best.floor < 0.01 * best.zero_point:
+        rivals = []  # an endless lattice, or a plain
+    return [_well_extents(survey, well, level, alone=False) for well in (best, *rivals)]
+
+
+def usual_extents(eq: Equation, masses: Reals) -> list[Extent]:
+    """Of the cloud, unless attraction gathers it."""
+    land = Landscape(eq)
+    load = _load(land, masses)
+    if not any(survey.land.potentials for survey in _surveys(eq)):
+        return _harmonic_extents(land, load)
+    return _hull([_hull(_occupied_wells(survey, load)) for survey in _surveys(eq)])
+
+
+def _surveys(eq: Equation) -> list[Survey]:
+    lands = [Landscape(eq, component) for component in range(eq.components)]
+    differ = any(field.component is not None for land in lands for field in land.potentials)
+    return [Survey(land) for land in (lands if differ else lands[:1])]
+
+
+def _rival_sites(survey: Survey, masses: Reals) -> list[Site]:
+    strength = cubic_strength(np.atleast_2d(survey.land.eq.beta), masses)
+    sites = gathering_sites(survey, strength, float(masses.sum()))
+    # A Gaussian's energy is too high, by less than twice its kinetic energy or its binding.
+    floor = survey.wells[0].level
+    return [
+        site
+        for site in sites
+        if site.energy - (0.5 / site.widths**2).sum() - 0.3 * max(floor - site.energy, 0)
+        <= sites[0].energy
+    ][:MOST_RIVALS]
+
+
+def prospects(eq: Equation, masses: Reals) -> Prospects:
+    """The first candidate holds every well that may be occupied; the others one site each."""
+    land = Landscape(eq)
+    load, attracts = _load(land, masses), strongest_attraction(np.atleast_2d(eq.beta)) < 0
+    if not land.has_fields and (all(eq.gamma) or not attracts or eq.dim == 1):
+        return Prospects(
+            [Candidate(basis_holding(_harmonic_extents(land, load)), None)], False, math.inf
+        )
+    surveys = _surveys(eq)
+    groups = [
+        _occupied_wells(survey, load) if survey.land.potentials else [_harmonic_extents(land, load)]
+        for survey in surveys
+    ]
+    sites = _rival_sites(surveys[0], masses) if attracts or land.nonlinearities else []
+    rivals = [(_site_extents(site, land.omega), site) for site in sites]
+    bounded = np.isfinite(surveys[0].wells[0].widths).all()
+    repels = not attracts and all(f.function is None and f.at(0) >= 0 for f in land.nonlinearities)
+    whole = _hull([_hull(group) for group in groups])
+    if rivals and not bounded and len(surveys) == 1:
+        whole = rivals[0][0]  # the interactions alone set its size
+    elif rivals and repels:
+        whole = _hull([whole, rivals[0][0]])
+    candidates = []
+    try:
+        candidates.append(Candidate(basis_holding(whole), None))
+    except TooLarge:
+        if load > 0 or len(groups) > 1:
+            raise
+        # Without repulsion the cloud has no reason to share itself out.
+        candidates += [Candidate(basis_holding(one), None) for one in groups[0][:MOST_RIVALS]]
+    if not repels:
+        candidates += [Candidate(basis_holding(e), site) for e, site in rivals if e is not whole]
+    leaks = (
+        s.land.escape for s in surveys if s.land.escape < s.wells[0].floor - s.wells[0].zero_point
+    )
+    escape = min(leaks, default=math.inf)
+    return Prospects(candidates, all(s.wells[0].floor < s.land.escape for s in surveys), escape)

@@ -1,0 +1,102 @@
+"""Ground states by direct minimisation: the public call."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpecore._base import checks
+from gpecore._base.blas import serial_blas
+from gpecore._base.errors import warn_caller
+from gpecore._physics.equation import Equation
+from gpecore._physics.model import Model
+from gpecore._physics.terms.base import are_portable
+from gpecore._results.resolution import error_limit
+from gpecore._results.results import GroundState
+from gpecore._space.states import Basis, HasState, State
+from gpecore._stationary import problem, sizing
+from gpecore._stationary.candidates import prospects
+from gpecore._stationary.search import Search
+
+_DEFAULT_TOL = checks.Default(1e-10)
+
+
+def ground_state(
+    eq: Equation,
+    basis: Basis | None = None,
+    *,
+    mass: float | Sequence[float] = 1.0,
+    seed: State | HasState | None = None,
+    tol: float = _DEFAULT_TOL,
+    max_iterations: int = 20_000,
+    threads: int | None = None,
+) -> GroundState:
+    """Minimise the energy at a given mass, by preconditioned conjugate gradients.
+
+    Parameters
+    ----------
+    eq : Equation
+        Its terms must not depend on time.
+    basis : Basis, optional
+        By default the terms are surveyed at many scales for the lowest state, or the seed's axes
+        are taken. The basis is then enlarged until the energy has settled to `tol`.
+    mass : float or sequence of float
+        For a mixture, that of each component; or the total when `Rabi` couples them.
+    seed : State, optional
+        It is followed to the stationary state that it descends to, and an exact parity is kept.
+        Without one, several are tried where there may be several minima, and the lowest is kept.
+    tol : float
+        The largest residual ``‖Hψ - μψ‖ / ‖ψ‖``, relative to the problem's own energy: the weakest
+        trap's frequency, or twice the kinetic energy per atom and axis if that is larger.
+    max_iterations : int
+        The most iterations on one basis.
+    threads : int, optional
+        By default from the problem's size.
+
+    Returns
+    -------
+    GroundState
+
+    Raises
+    ------
+    ConvergenceError
+        If `tol` is not reached, or there is no minimiser. Its ``result`` is the last iterate.
+
+    Warns
+    -----
+    ResolutionWarning
+        If ``basis_error`` exceeds 1e-3, or 100 times a `tol` that was given.
+    """
+    masses = problem.checked_masses(eq, mass)
+    given_tol = None if tol is _DEFAULT_TOL else checks.positive("tol", tol)
+    budget = checks.integer("max_iterations", max_iterations, 1)
+    portable, automatic = are_portable(eq.terms), basis is None
+    if seed is not None:
+        seed = Model.checked_state(eq, seed, "seed")
+        basis = seed.basis if basis is None else basis
+    search = Search(eq, masses, float(tol), budget, threads, seed.t if seed else 0.0)
+    escape = np.inf
+    with serial_blas:
+        if basis is not None:
+            descent = search.start(Model(eq, basis), seed, portable and not automatic)
+            if automatic and portable:
+                descent = search.refine(descent, search.tol, keep_first=True)
+        elif not portable:
+            raise ValueError("eq has a term given as an array on nodes: pass their basis too")
+        else:
+            try:
+                found = prospects(eq, masses)
+            except sizing.TooLarge as reason:
+                raise ValueError(
+                    f"eq is too large to solve with no basis given: {reason}"
+                ) from None
+            descent, escape = search.lowest_of(found), found.escape
+        limit = error_limit(given_tol) if automatic and portable else np.inf
+        model, result, doubts = search.within(descent, limit)
+        if result.energy > escape * masses.sum():
+            warn_caller(
+                UserWarning(
+                    f"the potential falls to {escape:.3g} far away, so this state is only a local "
+                    "minimum, which leaks. Give a seed or a basis to say that it is the one meant."
+                )
+            )
+        return problem.judged(model, result, given_tol, doubts)

@@ -1,0 +1,89 @@
+"""Approximate inverses of the energy's second derivative."""
+
+import numpy as np
+
+from gpecore._base.types import Array, Reals
+from gpecore._physics.hamiltonian import Hamiltonian
+from gpecore._space import spectral
+from gpecore._space.axis import shaped
+from gpecore._transforms import along
+
+
+class _Separable:
+    """The eigenmodes of a sum of one operator per axis. `energies` count from the `lowest`."""
+
+    def __init__(self, hamiltonian: Hamiltonian, gammas: list[float]) -> None:
+        self._sector, self._threads = hamiltonian.sector, hamiltonian.threads
+        self._matrices: list[tuple[Reals, Reals] | None] = []
+        self.energies = np.zeros(())
+        self.lowest = 0.0
+        for line, gamma in zip(self._sector.lines, gammas, strict=True):
+            if line.long:
+                energies = line.modes.kinetic.diagonal
+                self._matrices.append(None)
+            else:
+                energies, forward, backward = line.transforms(gamma)
+                self._matrices.append((forward, backward))
+            self.lowest += float(energies.min())
+            self.energies = self.energies + shaped(energies - energies.min(), line.at)
+
+    def to_modes(self, values: Array) -> Array:
+        for line, matrices in zip(self._sector.lines, self._matrices, strict=True):
+            if matrices is None:
+                values = line.modes.forward(values, line.at)
+            else:
+                values = along(matrices[0], values, line.at, self._threads)
+        return values
+
+    def to_nodes(self, values: Array) -> Array:
+        for line, matrices in zip(self._sector.lines, self._matrices, strict=True):
+            if matrices is None:
+                values = line.modes.backward(values, line.at)
+            else:
+                values = along(matrices[1], values, line.at, self._threads)
+        return values.real if self._sector.real else values
+
+
+class Preconditioner:
+    """The second derivative is about K + W: the kinetic energy, and a stiffness at each node.
+
+    A weak interaction leaves that close to the trap's own Hamiltonian, which is inverted exactly.
+    Otherwise the inverse is (W + σ)^-½ σ (K + σ)⁻¹ (W + σ)^-½. For a real state W is that of a
+    change in density, V + 3 β |ψ|² - μ, which halves the iterations. A complex state can
+    also change its phase, and has the softer V + β |ψ|² - μ.
+    """
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        self._hamiltonian = hamiltonian
+        self._operators: dict[bool, _Separable] = {}
+
+    def adapt(self, psi: Array, potentials: list[float]) -> None:
+        h, density = self._hamiltonian, spectral.density(psi)
+        field = h.mean_field(density)
+        mass = float(h.sector.integrate(density).sum())
+        mean = float(h.sector.integrate(np.abs(field) * density).sum()) / mass
+        zero_point = sum(h.gammas) / 2
+        plain = h.potential is None and all(h.gammas) and not h.model.shearing
+        weak = plain and mean < 2 * zero_point
+        if weak not in self._operators:
+            self._operators[weak] = _Separable(h, h.gammas if weak else [0.0] * len(h.gammas))
+        self._modes = modes = self._operators[weak]
+        self._scale: Reals | None = None
+        if weak:
+            self._inverse = 1 / (modes.energies + (1.5 * mean + zero_point))
+            return
+        shares = spectral.density(modes.to_modes(psi))
+        kinetic = float((shares * modes.energies).sum() / shares.sum()) + modes.lowest
+        gap = min(float(line.modes.kinetic.diagonal[:2].max()) for line in h.sector.lines)
+        shift = 0.7 * (mean + 2 * kinetic + gap) or 1.0
+        stiffness = h.whole_potential + field - h.per_group(potentials)
+        if h.sector.real:
+            stiffness += 2 * h.self_stiffness(density)
+        self._inverse = shift / (modes.energies + shift)
+        self._scale = (np.maximum(stiffness, 0) + shift) ** -0.5
+
+    def __call__(self, gradient: Array) -> Array:
+        modes = self._modes.to_modes(gradient if self._scale is None else self._scale * gradient)
+        modes *= self._inverse
+        values = self._modes.to_nodes(modes)
+        return values if self._scale is None else self._scale * values

@@ -1,0 +1,70 @@
+"""Programs and files of every release keep working."""
+
+import json
+import pickle
+import pickletools
+import re
+import shutil
+
+import pytest
+from numpy.testing import assert_allclose
+
+import gpecore as gp
+from tests import released
+from tests.common import ROOT
+
+pytestmark = pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests" / "data").glob("version*")), ids=lambda path: path.name
+)
+
+
+def assert_same(old, new, slack):
+    if not isinstance(old, gp.State):
+        for name, values in getattr(new, "observables", {}).items():
+            assert_allclose(old.observables[name], values, atol=slack)
+        for pair in zip(getattr(old, "states", ()), getattr(new, "states", ()), strict=True):
+            assert_same(*pair, slack)
+        assert not old.basis_error > 1e-3
+        old, new = old.state, new.state
+    assert (old.basis, old.t) == (new.basis, new.t)
+    assert_allclose(old.psi, new.psi, rtol=0, atol=slack)
+
+
+def test_files_and_pickles_open(folder):
+    pickled, fresh = pickle.loads((folder / "things.pickle").read_bytes()), released.things()
+    for name in ("state", "ground", "evolution"):
+        loaded = gp.load(folder / f"{name}.nc")
+        assert_same(loaded, pickled[name], 0)
+        assert_same(loaded, fresh[name], 1e-9)
+        assert repr(loaded) == repr(pickled[name])
+    assert list(map(repr, pickled["others"])) == list(map(repr, fresh["others"]))
+
+
+def test_new_pickles_name_public_paths_alone(folder):
+    things = pickle.loads((folder / "things.pickle").read_bytes()), released.things(), gp.evolve
+    names = {
+        name for _, name, _ in pickletools.genops(pickle.dumps(things, 2)) if type(name) is str
+    }
+    ours = {name for name in names if name.startswith("gpecore")}
+    assert "gpecore Equation" in ours and not [name for name in ours if re.search("[. ]_", name)]
+
+
+@pytest.mark.parametrize("name", released.RUNS)
+def test_checkpoints_resume_with_their_own_equation_alone(folder, name, tmp_path):
+    path = shutil.copytree(folder, tmp_path / "copy") / f"{name}.nc"
+    eq, observe = released.RUNS[name][0], {"width": released.width}
+    assert gp.load(path).times.tolist() == [0, 0.5]
+    with pytest.raises(ValueError, match="eq is not"):
+        gp.resume(gp.Equation(1, 1.0, terms=[gp.Drive(released.ripple, abs), *eq.terms[1:]]), path)
+    resumed = gp.resume(eq, path, observe=observe)
+    assert_same(resumed, released.run(name), 1e-6 if name == "adaptive" else 1e-12)
+
+
+def test_every_signature_still_binds(folder):
+    now = released.signatures()
+    for path, old in json.loads((folder / "signatures.json").read_text()).items():
+        new = now[path]
+        by_position = [entry for entry in old if entry[1] == "POSITIONAL_OR_KEYWORD"]
+        assert new[: len(by_position)] == by_position, path
+        assert all(entry in new for entry in old), path
+        assert all(entry[2] is not None for entry in new if entry not in old), path

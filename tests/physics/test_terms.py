@@ -1,0 +1,229 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpecore as gp
+from gpecore._physics.hamiltonian import hamiltonian_for
+from gpecore._physics.model import Model
+from gpecore._physics.terms.base import Term
+from gpecore._space.states import stack_of
+from gpecore.schemes import affine, blanes_moan, extrapolated, lie, strang, yoshida
+from tests.common import distance, gaussian, lopsided, measured_order, noise, start_for, stepped
+from tests.twins import SplitStepFourier
+
+PAIR = [[1.0, 0.6], [0.6, 1.5]]
+TERMS = {
+    "Potential": (1.0, [gp.Potential(lambda x, y: np.sin(x + y / 2))]),
+    "AxisPotential": (1.0, [gp.AxisPotential(1, np.sin), gp.AxisPotential(0, np.cos)]),
+    "Drive": (1.0, [gp.Drive(lambda x, y: np.sin(x), lambda t: np.cos(2 * t))]),
+    "MovingPotential": (1.0, [gp.MovingPotential(lambda x, y, t: np.sin(x - t))]),
+    "quintic": (1.0, [gp.Nonlinearity(2.0, 4)]),
+    "ramped": (1.0, [gp.Nonlinearity(lambda t: 1 + t, 2, lambda x, y: np.cos(x / 2))]),
+    "Rotation": (1.0, [gp.Rotation(0.6)]),
+    "mixture": (PAIR, [gp.Potential(lambda x, y: np.sin(x), component=1)]),
+    "Rabi": (PAIR, [gp.Rabi(1.0, 0.4), gp.AxisPotential(0, np.sin, component=0)]),
+    "Damping": (1.0, [gp.Damping(0.1, 1.0), gp.Drive(lambda x, y: np.sin(x), np.cos)]),
+    "all damped": (
+        PAIR,
+        [gp.Damping(0.1, 1.0), gp.Nonlinearity(2.0, 4), gp.Rabi(1.0), gp.Rotation(0.3)],
+    ),
+}
+# Nodes, duration and steps that put each scheme between its large-step and rounding errors.
+# Blanes and Moan's order 6 rests on an identity that holds only for a resolved state.
+ORDERS = [
+    (lie(), 10, 1, 128),
+    (strang(), 10, 1, 32),
+    (affine(4), 10, 1, 32),
+    (affine(6), 10, 2, 48),
+    (affine(8), 8, 4, 48),
+    (extrapolated(4), 10, 1, 32),
+    (extrapolated(8), 8, 4, 48),
+    (blanes_moan(4), 12, 1, 64),
+    (blanes_moan(6), 40, 1, 24),
+    (yoshida(4), 10, 1, 48),
+    (yoshida(6), 10, 1, 48),
+]
+
+
+def test_every_exported_term_is_among_the_cases():
+    exported = (getattr(gp, name) for name in gp.__all__)
+    kinds = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, Term)}
+    assert kinds == {type(term) for _, terms in TERMS.values() for term in terms}
+
+
+def equation(name):
+    beta, terms = TERMS[name]
+    return gp.Equation(2, beta, (1.0, 1.1), terms)
+
+
+@pytest.mark.parametrize(("scheme", "n", "duration", "steps"), ORDERS, ids=str)
+@pytest.mark.parametrize("name", TERMS)
+def test_every_scheme_keeps_its_order_or_is_refused(name, scheme, n, duration, steps):
+    eq = equation(name)
+    axis = gp.Hermite(n)
+    if name == "Rotation" and scheme == blanes_moan(6):
+        axis, steps = gp.Hermite(100, 0.75), 24
+    if name == "all damped" and scheme.order == 8:
+        steps = 36  # damping shrinks the errors towards rounding
+    start = start_for(eq, gp.Basis(axis, axis))
+    if name in ("Damping", "all damped") and not scheme.forward_only:
+        refusal = "negative sub-steps"
+    elif name == "Rabi" and "blanes" in repr(scheme):
+        refusal = "lose its order"
+    else:
+        order = measured_order(eq, start, scheme, duration, steps)
+        assert order == pytest.approx(scheme.order, abs=0.3)
+        return
+    with pytest.raises(ValueError, match=refusal):
+        gp.evolve(eq, start, 1.0, dt=0.1, scheme=scheme)
+
+
+BASES = [
+    gp.Basis(gp.Hermite(14, 0.8, 0.3), gp.Fourier(12, (-4, 5))),
+    gp.Basis(gp.Fourier(131, (-4, 5)), gp.Hermite(9)),
+]
+
+
+@pytest.mark.parametrize("basis", BASES, ids=["dense", "long"])
+@pytest.mark.parametrize("name", [*TERMS, "Lee-Huang-Yang"])
+def test_h_psi_is_the_derivative_of_the_energy(name, basis):
+    eq = equation(name) if name in TERMS else gp.Equation(2, terms=[gp.Nonlinearity(1.0, 3)])
+    model = Model(eq, basis)
+    psi, change = noise(model.psi_shape, 1), noise(model.psi_shape, 2)
+    energies = [
+        gp.energy(eq, gp.State(basis, psi + 1e-3 * k * change, 0.7)) for k in (-2, -1, 1, 2)
+    ]
+    h, stack = hamiltonian_for(model, 0.7), psi.reshape(-1, *basis.shape)
+    masses = h.algebra.overlaps(stack, stack)
+    point = h.point(stack, h.linear(stack), masses)
+    applied = point.gradient + h.per_group(point.potentials) * stack
+    assert h.energy(point, masses) == pytest.approx(gp.energy(eq, gp.State(basis, psi, 0.7)), 1e-12)
+    slope = 2 * np.sum(basis.weights * change.conj() * applied).real
+    assert np.dot(energies, [1, -8, 8, -1]) / 12e-3 == pytest.approx(slope, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_the_flow_follows_h_psi(name):
+    eq, basis = equation(name), gp.Basis(gp.Hermite(40, 0.9, 0.3), gp.Fourier(48, (-8, 8)))
+    start = gp.State(basis, start_for(eq, basis).psi, 0.7)
+    model, psi = Model(eq, basis), stack_of(start)
+    h, (rate, mu) = hamiltonian_for(model, 0.7), (0.1, 1.0) if model.decay else (0, 0)
+    expected = -(1j + rate) * (h.linear(psi) + (h.mean_field(abs(psi) ** 2) - mu) * psi)
+    one, two = (stack_of(stepped(eq, start, affine(4), dt)) - psi for dt in (1e-5, 2e-5))
+    assert_allclose((4 * one - two) / 2e-5, expected, atol=2e-8)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        gp.Drive(lambda x: -x, lambda t: np.sin(2 * t)),
+        gp.MovingPotential(lambda x, t: -x * np.sin(2 * t)),
+    ],
+    ids=str,
+)
+def test_the_centre_of_mass_obeys_newton_and_half_runs_join(term):
+    eq, times = gp.Equation(1, 7.0, terms=[term]), np.linspace(0, 4, 9)
+    start = gp.Basis.hermite(128).sample(gaussian, mass=1)
+    run = gp.evolve(
+        eq, start, 4, dt=0.02, save_at=times, observe={"x": lambda s: s.mean(lambda x: x)}
+    )
+    assert_allclose(run.observables["x"], (2 * np.sin(times) - np.sin(2 * times)) / 3, atol=1e-9)
+    halfway = gp.evolve(eq, start, 2, dt=0.02).state
+    assert distance(gp.evolve(eq, halfway, 4, dt=0.02).state, run.state) < 1e-13
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [
+        gp.Fourier(255, (-30, 30)),
+        gp.Fourier(4096, (-30, 30)),
+        gp.Sine(256, (-30, 30)),
+        gp.Sine(512, (-30, 30)),
+    ],
+    ids=str,
+)
+def test_a_moving_soliton(axis):
+    def soliton(t):
+        return gp.Basis(axis).sample(
+            lambda x: np.exp(1j * (0.5 * x + 0.375 * t)) / np.cosh(x - 0.5 * t)
+        )
+
+    final = gp.evolve(gp.Equation(1, -1.0, 0), soliton(0), 3.0, dt=0.02).state
+    assert distance(final, soliton(3)) < 1e-8
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [(gp.Hermite(80, 0.8),) * 2, (gp.Fourier(144, (-9, 9)), gp.Sine(90, (-9, 9)))],
+    ids=["Hermite", "boxes"],
+)
+def test_a_stirred_condensate_against_split_step_fourier(axes):
+    def spoon(x, y, t):
+        return 2 * np.exp(-((x - np.cos(2 * t)) ** 2 + (y - np.sin(2 * t)) ** 2) / 2)
+
+    def field(psi, t):
+        x, y = twin.mesh
+        return (x**2 + y**2) / 2 + spoon(x, y, t) + 10 * abs(psi) ** 2 + t * abs(psi) ** 4
+
+    twin = SplitStepFourier(2, 80, 9, field)
+    eq = gp.Equation(2, 10.0, terms=[gp.MovingPotential(spoon), gp.Nonlinearity(lambda t: t, 4)])
+    final = gp.evolve(eq, gp.Basis(*axes).sample(lopsided), 0.5).state
+    assert twin.distance(final, twin.run(lopsided, 0.5, 80)) < 1e-7
+
+
+@pytest.mark.parametrize("axis", [gp.Hermite(60), gp.Fourier(64, (-9, 9))], ids=str)
+@pytest.mark.parametrize("f", [np.cos, np.sin])
+def test_an_axis_potential_joins_the_exact_linear_flow(axis, f):
+    start = gp.Basis(axis).sample(lopsided)
+    exact = gp.evolve(gp.Equation(1, terms=[gp.Potential(f)]), start, 2.0, tol=1e-12).state
+    eq = gp.Equation(1, terms=[gp.AxisPotential(0, f)])
+    assert distance(stepped(eq, start, lie(), 2.0), exact) < 1e-11
+
+
+def test_a_tube_that_is_periodic_along_z():
+    basis = gp.Basis(gp.Hermite(6), gp.Hermite(7, 0.5), gp.Fourier(160, (0, 2 * np.pi)))
+    start = basis.sample(lambda x, y, z: gaussian(x, 2 * y) * np.exp(3j * z))
+    final = gp.evolve(gp.Equation(3, gamma=(1, 4, 0)), start, 1.0).state
+    assert_allclose(final.psi, start.psi * np.exp(-7j), atol=1e-13)
+
+
+def test_damping_lowers_the_free_energy_to_the_ground_state():
+    eq = gp.Equation(1, 10.0, terms=[gp.Damping(0.3, 4.0), gp.Nonlinearity(1.0, 4)])
+    run = gp.evolve(eq, gp.Basis.hermite(64).sample(lopsided), 60, save_at=np.linspace(0, 60, 121))
+    free = run.observables["energy"] - 4 * run.observables["mass"]
+    assert (np.diff(free) < 1e-13).all() and (np.diff(free[:20]) < 0).all()
+    assert gp.chemical_potential(eq, run.state) == pytest.approx(4, abs=1e-7)
+
+
+class Mine(Exception):
+    pass
+
+
+def failing(t):
+    if t > 0.405:
+        raise Mine
+    return 1.0
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        gp.Drive(np.sin, failing),
+        gp.MovingPotential(lambda x, t: x * failing(t)),
+        gp.Nonlinearity(failing),
+    ],
+    ids=str,
+)
+def test_a_users_exception_comes_out_and_leaves_a_whole_step(term):
+    eq, start = gp.Equation(1, 1.0, terms=[term]), gp.Basis.hermite(30).sample(lopsided)
+    stepper, psi = gp.Stepper(eq, start.basis, affine(4), 0.01), start.psi.copy()
+    with pytest.raises(Mine):
+        stepper.advance(psi, 100)
+    steps = round(stepper.t / 0.01)
+    assert 0 < steps <= 40
+    again = start.psi.copy()
+    stepper.advance(again, steps)
+    assert_array_equal(psi, again)
+    assert_array_equal(psi, stepped(eq, start, affine(4), 0.01, steps).psi)
+    with pytest.raises(Mine):
+        gp.evolve(eq, start, 1.0)

@@ -1,0 +1,71 @@
+"""The manual's examples run, print what they say, and its links lead somewhere."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.common import ROOT, environment, mpiexec
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SAYINGS = {
+    "mixture": "the seeds led to",
+    "optical_lattice": "2 k t = 25.1",
+    "paper": "1.14672998984853",
+    "particle": "the total changed by at most",
+    "resolution": "<x^2> = 8.500000",
+    "solitons": "ahead by 0.693147; in theory by 0.693147",
+    "stirrer": "3 vortices and 3 antivortices",
+    "sweep": "energy 8.511844838",
+    "vortex_lattice": "7 found, total charge 7",
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+def output_of(arguments, folder, launcher=()):
+    command = [*launcher, sys.executable, "-W", "error::UserWarning", *arguments]
+    done = subprocess.run(
+        command, cwd=folder, env=environment(), capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+def test_a_page_prints_what_it_says(page, tmp_path):
+    code = "\n".join(blocks(page, "python"))
+    lines = iter(output_of(["-c", code], tmp_path).splitlines())
+    for promised in re.findall(r"^print\(.*\)  # (.*)$", code, re.M):
+        assert promised in lines  # which also checks their order
+
+
+def test_compiled_examples_come_from_the_tested_consumer():
+    (excerpt,) = blocks(ROOT / "docs" / "embedding.md", "cython")
+    assert (
+        excerpt
+        in (ROOT / "tests" / "embedding" / "consumers" / "stepping_extension.pyx").read_text()
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_example(script, tmp_path):
+    assert SAYINGS[script.stem] in output_of([script, "--quick"], tmp_path)
+
+
+def test_the_sweep_on_mpi_ranks(tmp_path):
+    arguments = ["-m", "mpi4py.futures", ROOT / "examples" / "sweep.py", "--mpi"]
+    assert SAYINGS["sweep"] in output_of(arguments, tmp_path, mpiexec(3))
