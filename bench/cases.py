@@ -1,5 +1,7 @@
 """Calls to time, through the public interface alone: the gate runs them on old builds."""
 
+import threading
+
 import numpy as np
 
 import gpecore as gp
@@ -26,3 +28,11 @@ def step(space, scheme=None, *, beta=2.0, terms=(), threads=1, steps=1):
 
 def box(shape, kind=gp.Fourier):
     return gp.Basis(*(kind(n, (-12, 12)) for n in shape))
+
+
+def side_by_side(calls):
+    threads = [threading.Thread(target=call) for call in calls]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()

@@ -1,14 +1,13 @@
 """Flows and whole steps, against plain NumPy and against the machine's dgemm."""
 
 import math
-import threading
 
 import numpy as np
 import pytest
 from scipy.linalg.blas import dgemm
 
 import gpecore as gp
-from bench.cases import cloud, name, step
+from bench.cases import cloud, name, side_by_side, step
 from bench.timing import ratio
 from gpecore._physics.model import Model
 from gpecore._physics.sector import sector_of
@@ -22,7 +21,7 @@ AGAINST_NUMPY = {
     (127,): None, (128,): 8, (17, 17): 10, (32, 32): 8, (63, 63): None, (64, 64): 5,
     (128, 128): 5, (256, 256): None, (31, 31, 31): None, (32, 32, 32): 5, (64, 64, 64): 5,
 }  # fmt: skip
-NEAR_THE_LIMIT = [(128, 128), (256, 256), (64, 64, 64)]
+NEAR_THE_LIMIT = [(128, 128), (256, 256), (32, 32, 32), (64, 64, 64)]
 
 
 def engine_call(shape, recipe, start=cloud, imaginary=False, steps=1):
@@ -105,14 +104,6 @@ def test_gains_from_symmetry_and_real_arithmetic(meter, shape):
     )
     meter.figure(f"gain from an even state at {name(shape)}", ratio(general, even))
     meter.figure(f"gain from a real state in imaginary time at {name(shape)}", ratio(falling, real))
-
-
-def side_by_side(calls):
-    threads = [threading.Thread(target=call) for call in calls]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
 
 
 def two_products():

@@ -7,7 +7,6 @@ openmp_version: int
 chunk: int
 block: int
 most_estimates: int
-fourier_lines: int
 NOT_FINITE: int
 UNSTABLE: int
 BUSY: int
@@ -20,24 +19,18 @@ class Pass:
     @staticmethod
     def sweep(
         method: str,
-        shape: tuple[int, ...],
+        lines: tuple[int, ...],
         *,
-        nodes: int,
-        stride: int,
-        groups: int,
-        group_stride: int,
-        lines: int,
-        line_stride: int,
-        tile_lines: int,
+        shape: tuple[int, ...] = ...,
         forward: Array | None = ...,
-        backward: Reals | None = ...,
+        backward: Array | None = ...,
         radices: Array | None = ...,
+        pairs: Array | None = ...,
         shear: tuple[int, int, int] = ...,
+        function: Callable[[Array], None] | None = ...,
     ) -> Pass: ...
     @staticmethod
     def mix() -> Pass: ...
-    @staticmethod
-    def transform(function: Callable[[Array], None], values: Array) -> Pass: ...
 
 class Pointwise:
     def __init__(
@@ -49,6 +42,7 @@ class Pointwise:
         stages: Sequence[tuple[int, int, float]],
         amplitudes: Callable[[Reals], Reals] | None,
         move: Callable[[float], None] | None,
+        separable: Sequence[tuple[Reals, Reals]],
     ) -> None: ...
 
 class Schedule:
@@ -73,24 +67,28 @@ class Engine:
     def time(self) -> float: ...
     @property
     def swapped(self) -> bool: ...
+    @property
+    def spoilt(self) -> bool: ...
     def __init__(
         self,
         kernels: object,
         *,
         shape: tuple[int, ...],
         strides: tuple[int, int],
-        used: int,
+        plane: int,
         components: int,
         parts: int,
         state: Reals,
-        spare: Reals,
+        spare: Reals | None,
         estimates: Reals,
-        deltas: Reals,
+        deltas: Reals | None,
         weights: Reals,
+        factors: Reals,
         sums: Reals,
         scratch: Reals,
         passes: list[Pass],
         chains_side_by_side: bool,
+        round_steps: int,
         blas_limit: AbstractContextManager[None] | None,
     ) -> None: ...
     def select(self, schedule: Schedule, dt: float) -> None: ...

@@ -1,15 +1,15 @@
 # What the engine and the per-instruction-set kernels share.
 #
 # A state is `components * parts` planes of `plane` doubles: real and imaginary parts lie apart,
-# and a real state has one part. Padding is zero and stays zero. Every flow reads
-# psi = base + delta and adds its change to delta alone.
+# and a real state has one part. Padding is zero and stays zero. psi = base + delta, and flows add
+# their changes to delta alone; or, where there is no delta, to base.
 
 cdef enum:
     CHUNK = 256  # nodes that a pointwise flow takes at a time
-    FOURIER_LINES = 8  # in a tile of fast transforms: one cache line across
+    MOST_FLOWS = 66  # in one visit
 
 cdef struct Field:
-    const double* base
+    double* base
     double* delta
     Py_ssize_t plane
     int components
@@ -18,15 +18,20 @@ cdef struct Field:
 cdef enum Method:
     THROUGH_MODES    # backward . table . forward, with a diagonal table
     THROUGH_BLAS     # the same, with the products by BLAS
-    THROUGH_FOURIER  # the same, by fast transforms; `forward` holds the roots of unity
+    THROUGH_FOURIER  # the same, by fast transforms; `forward` holds each stage's roots of unity
+    THROUGH_SINES    # the same between walls, where the modes are coupled in `pairs`
+    ELSEWHERE        # not by the kernels, which use only its lines
     REAL_MATRIX      # the table is that whole product, (blocks, modes, pitch)
     COMPLEX_MATRIX   # for a product R + i S it is R, -(R + S) and S - R, (blocks, 3, modes, pitch)
 
-# delta += (U - 1) psi, on every line along one axis.
+# The change (U - 1) psi, on every line along one axis.
 cdef struct Sweep:
     Method method
+    int axis
+    bint lone                # in 1D: the one line is laid along the rows of the tile
     Py_ssize_t nodes         # along the axis
-    Py_ssize_t stride        # between them
+    Py_ssize_t rows          # of a tile, which holds node i of its lines in row i
+    Py_ssize_t stride        # between them in the state
     int blocks               # 2 when folded into even and odd halves, else 1
     Py_ssize_t modes         # per block
     Py_ssize_t pitch         # of the matrices' rows
@@ -34,11 +39,14 @@ cdef struct Sweep:
     const double* backward
     Py_ssize_t groups        # the lines come in groups,
     Py_ssize_t group_stride
-    Py_ssize_t lines         # this many in each: 1, or a multiple of the vector width
+    Py_ssize_t lines         # this many in each, a multiple of the vector width
     Py_ssize_t line_stride
     Py_ssize_t tile_lines    # lines worked on together
+    Py_ssize_t tile_plane    # doubles from one plane of a tile to the next
     const int* radices       # of the fast transform
     int stages
+    const int* pairs         # rows that hold the wavenumbers k and -k
+    Py_ssize_t pair_count
     # A shear's table differs from line to line. shear_pitch is 0 for any other sweep.
     Py_ssize_t shear_pitch
     Py_ssize_t shear_group_stride
@@ -68,14 +76,32 @@ cdef struct Local:
     int source_count
     Stage* stages
     int stage_count
+    # One source, or -1 for none, is a sum over the axes, and has no plane. For each axis it has
+    # a value for every row of a tile, plus one for every line.
+    int separable
+    const double* along[3]
+    const double* across[3]
+
+cdef enum Kind:
+    LINEAR, POINTWISE, MIXING
+
+cdef struct TileFlow:
+    Kind kind
+    const double* table      # the amplitudes, for a pointwise flow
+    double length
+
+# One pass over memory: each tile of a sweep's lines is loaded once, and takes all these flows.
+cdef struct Visit:
+    const Sweep* sweep
+    const Local* local       # NULL if no flow is pointwise
+    Field field
+    bint fresh               # delta is to be read as zero
+    int count
+    TileFlow flows[MOST_FLOWS]
 
 cdef struct KernelTable:
-    void (*sweep)(const Sweep*, const Field*, const double* table, Py_ssize_t first_tile,
-                  Py_ssize_t last_tile, double* scratch) noexcept nogil
-    void (*pointwise)(const Local*, const Field*, double length, const double* amplitudes,
-                      Py_ssize_t start, Py_ssize_t stop, double* scratch) noexcept nogil
-    void (*mix)(const Field*, const double* matrix, Py_ssize_t start,
-                Py_ssize_t stop) noexcept nogil
+    void (*visit)(const Visit*, Py_ssize_t first_tile, Py_ssize_t last_tile,
+                  double* scratch) noexcept nogil
     void (*accumulate)(double* total, const double* values, double weight, bint fresh,
                        Py_ssize_t count) noexcept nogil
     double (*weighted_squares)(const double* values, const double* weights,

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import gpecore as gp
-from bench.peers import gpecore_driver, jax_driver, pygpe_driver, xmds_driver
+from bench.peers import gpecore_driver, jax_driver, loop_driver, pygpe_driver, xmds_driver
 from bench.peers.reference import reference
 from bench.peers.settings import SETTINGS
 from bench.timing import ratio
@@ -21,11 +21,13 @@ from tests.common import distance
 
 DRIVERS = {
     "gpecore": gpecore_driver,
+    "FFTW": loop_driver.Driver("FFTW"),
+    "MKL": loop_driver.Driver("MKL"),
     "XMDS2": xmds_driver,
     "JAX": jax_driver,
     "PyGPE": pygpe_driver,
 }
-TARGETS = {"XMDS2": 4, "JAX": 1.5, "PyGPE": 100}
+TARGETS = {"FFTW": 1.5, "MKL": 1.5, "XMDS2": 4, "JAX": 1.5, "PyGPE": 100}
 GROUND_TARGET = JAX_MEAN_TARGET = 3
 WORKLOADS, OUTPUT = DYNAMICS | GROUND_STATES, Path("output")
 
@@ -61,7 +63,7 @@ def report(name, accuracy, results):
     met = True
     for solver in DRIVERS:
         if solver not in results:
-            reason = "does not reach it" if DRIVERS[solver].available() else "missing"
+            reason = "has no setting" if DRIVERS[solver].available() else "missing"
             print(f"{name} {accuracy:6.0e} {solver:<8} {reason}")
             continue
         times, error = results[solver]
@@ -69,7 +71,7 @@ def report(name, accuracy, results):
         if solver != "gpecore":
             target = TARGETS[solver] if name in DYNAMICS else GROUND_TARGET
             lead = ratio(times, results["gpecore"][0])
-            line += f"{lead:9.1f} times ours, target {target}{'  MISSED' * (lead < target)}"
+            line += f"{lead:9.2f} times ours, target {target}{'  MISSED' * (lead < target)}"
             met &= lead >= target
         met &= error <= accuracy
         print(line + "  INACCURATE" * bool(error > accuracy), flush=True)

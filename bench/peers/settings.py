@@ -73,3 +73,8 @@ SETTINGS = {
         "PyGPE": fourier(54, 8, schedule=halving(0.02, 25, 9)),
     },
 }
+
+# The C loop is the same method as the JAX one.
+for (name, _), settings in SETTINGS.items():
+    if name.startswith("W"):
+        settings["FFTW"] = settings["MKL"] = settings["JAX"]

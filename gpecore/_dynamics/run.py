@@ -98,6 +98,9 @@ class Run:
         self._prepare(state)
         try:
             self._loop()
+        except InstabilityError as error:
+            error.state = error.state or self._resolved
+            raise
         except OutOfReach as reason:
             raise ConvergenceError(
                 f"tol = {self.task.tol:g} is out of reach at t = {self.at.t:g}: {reason}. "
@@ -116,7 +119,13 @@ class Run:
         sector = (
             Sector(model.basis, at.parities) if at.parities else sector_of(model, stack_of(state))
         )
-        self._plan = plan = Plan(model, sector, self._steps.largest, self._options.threads)
+        self._plan = plan = Plan(
+            model,
+            sector,
+            self._steps.largest,
+            self._options.threads,
+            shared=type(ranks) is not Alone,
+        )
         self._steps.bind(plan)
         plan.load(stack_of(state))
         at.parities, at.reference_mass = sector.parities, at.reference_mass or plan.engine.mass

@@ -136,7 +136,7 @@ class Stepper:
             raise RuntimeError(_BUSY)
         if status == _engine.NOT_FINITE:
             raise ValueError("psi holds NaN or infinity, or its mass overflows: give finite values")
-        raise unstable(State(self.basis, psi, reached), self._dt)
+        raise unstable(State(self.basis, psi, reached), reached, self._dt)
 
     def _advance_from_zero(self, psi: Complexes, steps: int) -> float:
         """Warn if this goes on from the last result, rather than starting afresh."""

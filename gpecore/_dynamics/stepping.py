@@ -31,9 +31,9 @@ class Pause(NamedTuple):
         return math.ceil(max(1, min(usual, urgent / dt, 2.0**62)))
 
 
-def unstable(state: State, dt: float) -> InstabilityError:
+def unstable(state: State | None, t: float, dt: float) -> InstabilityError:
     return InstabilityError(
-        f"the run is unstable after t = {state.t:g}: it blew up, or its mass drifted by more than "
+        f"the run is unstable after t = {t:g}: it blew up, or its mass drifted by more than "
         f"{LARGEST_DRIFT:.0%}. Use a dt shorter than {abs(dt):g}, or give evolve a tol.",
         state,
     )
@@ -67,4 +67,4 @@ class FixedSteps:
         at.stats.steps += engine.step - at.step
         at.step, at.t = engine.step, target if engine.step == count else engine.time
         if failed:
-            raise unstable(self._plan.state(at.t), dt)
+            raise unstable(None if engine.spoilt else self._plan.state(at.t), at.t, dt)

@@ -1,11 +1,13 @@
 """Where the engine keeps each node: planes, padded for whole vectors and against cache clashes."""
 
 import math
-from typing import TypedDict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gpecore._base.types import Array, Reals
+from gpecore._space.spectral import outer_product
 
 _CACHE_LINE = 8  # doubles
 
@@ -21,15 +23,20 @@ def aligned_zeros(*shape: int) -> Reals:
     return memory[start : start + size].reshape(shape)
 
 
-class Lines(TypedDict):
-    """Where the lines along one axis lie. Strides are in doubles."""
+class Lines(NamedTuple):
+    """Where the lines along one axis lie, and their tiles. Strides are in doubles."""
 
+    axis: int
+    lone: bool
     nodes: int
+    rows: int
     stride: int
     groups: int
     group_stride: int
     lines: int
     line_stride: int
+    tile_lines: int
+    tile_plane: int
 
 
 class Layout:
@@ -60,15 +67,18 @@ class Layout:
         self.nodes_of(plane)[...] = values
         return plane
 
-    def lines_along(self, at: int, by_first_two: bool) -> Lines:
+    def lines_along(self, at: int, by_first_two: bool, tile_lines: int) -> Lines:
         """How a sweep finds the lines along one axis.
 
         With `by_first_two`, in 3D, each group of x or y lines has one value of the other.
         """
         slabs, rows, _ = self.shape
+        nodes = tile_rows = self.shape[at]
         groups, group_stride, line_stride = 1, 0, 1
-        if at == -1:
-            stride, lines, line_stride = 1, self.rows, self.pitch
+        if self.dim == 1:
+            tile_rows, stride, lines, tile_lines = self.row_length // self.lanes, *[self.lanes] * 3
+        elif at == -1:
+            tile_rows, stride, lines, line_stride = self.row_length, 1, self.rows, self.pitch
         elif at == -2:
             stride, lines = self.pitch, self.row_length
             groups, group_stride = slabs, self.strides[0]
@@ -77,11 +87,32 @@ class Layout:
             groups, group_stride = rows, self.pitch
         else:
             stride, lines = self.strides[0], rows * self.pitch
-        return {
-            "nodes": self.shape[at],
-            "stride": stride,
-            "groups": groups,
-            "group_stride": group_stride,
-            "lines": lines,
-            "line_stride": line_stride,
-        }
+        # The planes of a tile start in different sets of the cache.
+        plane = round_up(tile_rows * tile_lines, 2 * _CACHE_LINE) + 9 * _CACHE_LINE
+        where = stride, groups, group_stride, lines, line_stride
+        return Lines(at + self.dim, self.dim == 1, nodes, tile_rows, *where, tile_lines, plane)
+
+    def apart(self, lines: Lines, values: Sequence[Reals]) -> tuple[Reals, Reals]:
+        """A sum of one function of each axis, as a part for each row and a part for each line."""
+        starts = np.add.outer(
+            np.arange(lines.groups) * lines.group_stride, np.arange(lines.lines) * lines.line_stride
+        ).ravel()
+        places = (
+            starts // self.strides[0],
+            starts % self.strides[0] // self.pitch,
+            starts % self.pitch,
+        )
+        across = np.zeros(len(starts))
+        for axis, (own, place) in enumerate(zip(values, places[-self.dim :], strict=True)):
+            if axis != lines.axis:
+                across += own.take(place, mode="clip")
+        return values[lines.axis].take(np.arange(lines.rows), mode="clip"), across
+
+    def periodic(self, weights: Sequence[Reals]) -> tuple[Reals, Reals]:
+        """A product of one function of each axis, as a period of a plane and a factor for each."""
+        if self.dim == 1 or self.used <= 2**16 or self.strides[3 - self.dim] < 256:
+            return self.padded(outer_product(weights))[: self.used], np.ones(1)
+        period = aligned_zeros(self.slab_rows if self.dim == 3 else 1, self.pitch)
+        rest = np.atleast_2d(outer_product(weights[1:]))
+        period[: len(rest), : rest.shape[1]] = rest
+        return period.ravel(), np.ascontiguousarray(weights[0])

@@ -14,17 +14,10 @@ from gpecore._physics.lines import Line, eigenmodes
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
 from gpecore._physics.sector import Sector
+from gpecore._plan.fast_sweeps import FastSweep, fast_transform, needs_scipy, radices_for
 from gpecore._plan.layout import Layout, aligned_zeros
 from gpecore._plan.shear import Shear
-from gpecore._plan.sweeps import (
-    DenseSweep,
-    FourierSweep,
-    Matrices,
-    ScipySweep,
-    Sweep,
-    needs_scipy,
-    radices_for,
-)
+from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
 from gpecore._space.axis import modes_of
 from gpecore._space.hermite import Hermite
 
@@ -79,9 +72,9 @@ class LinearFlow:
         self._mixing_floor = self.floor = model.mixing.lowest if model.mixing and floored else 0.0
         self._rates = np.empty(0, complex)
         self._parts: list[_Part] = []
-        self._unnormalised: list[tuple[slice, int]] = []  # entries that must hold a 1 / n
+        self._unnormalised: list[tuple[slice, float]] = []  # entries, and the factor they hold
         self._known: dict[object, tuple[Reals, Matrices]] = {}
-        self._entries: dict[Matrices, slice] = {}
+        self._entries: dict[object, slice] = {}
         lines = sector.lines
         sweeps = [self._along(k, line) for k, line in enumerate(lines) if not model.turns(k)]
         self._shears = [Shear(lines[k], lines[1 - k], layout) for k in (0, 1) if model.shearing]
@@ -91,7 +84,7 @@ class LinearFlow:
         self.passes = [sweep.engine_pass for sweep in sweeps]
         if model.mixing:
             self.passes.append(_engine.Pass.mix())
-        self.scratch = max(sweep.scratch for sweep in sweeps)
+        self.sweeps = sweeps
         self.uses_blas = any(sweep.uses_blas for sweep in sweeps)
 
     @cached_property
@@ -113,29 +106,30 @@ class LinearFlow:
         total: Reals = np.sum([profile[on_axis] for profile in profiles], axis=0)
         return total
 
-    def _add_part(
-        self, energies: Reals, matrices: Matrices | None = None, whole: bool = False
-    ) -> None:
+    def _add_part(self, energies: Reals, key: object = None, whole: Matrices | None = None) -> None:
         floor = float(energies.min()) if self._floored else 0.0
         self.floor += floor
-        entries = self._entries.get(matrices) if matrices else None
+        entries = self._entries.get(key)
         if entries is None:
             entries = slice(len(self._rates), len(self._rates) + len(energies))
             self._rates = np.concatenate([self._rates, floor - energies])
-        if matrices:
-            self._entries[matrices] = entries
-        self._parts.append(_Part(entries, matrices if whole else None))
+        if key:
+            self._entries[key] = entries
+        self._parts.append(_Part(entries, whole))
 
     def _along(self, index: int, line: Line) -> Sweep:
         layout, real, potential = self._layout, self._sector.real, self._absorb(index, line)
-        kinetic = line.modes.kinetic.diagonal
-        if needs_scipy(line, layout.dim, real):
-            self._add_part(kinetic)
-            return ScipySweep(line, self._unpadded, self._threads)
-        if radices_for(line.axis, layout.dim) and not (real or line.parity) and potential is None:
-            self._add_part(kinetic[FourierSweep.order(line, layout.dim)])
-            self._unnormalised.append((self._parts[-1].entries, line.n))
-            return FourierSweep(line, layout)
+        if needs_scipy(line, layout):
+            self._add_part(line.modes.kinetic.diagonal)
+            return ScipySweep(line, layout, self._unpadded, self._threads)
+        fast = radices_for(line.axis, layout.dim, layout.lanes)
+        if fast and not line.parity and potential is None:
+            transform = fast_transform(line.axis, layout)
+            if transform not in self._entries:
+                entries = slice(len(self._rates), len(self._rates) + len(transform.energies))
+                self._unnormalised.append((entries, transform.scale))
+            self._add_part(transform.energies, transform)
+            return FastSweep(line, layout)
         gamma = self._model.eq.gamma[index] if isinstance(line.axis, Hermite) else 0.0
         key = (line.axis, line.parity, gamma) if potential is None else index
         if key not in self._known:
@@ -143,7 +137,7 @@ class LinearFlow:
         energies, matrices = self._known[key]
         size = 8 * self._lengths * math.prod(matrices.propagator_shape(self._imaginary))
         whole = layout.dim > 1 and 0 < size <= PROPAGATOR_BYTES
-        self._add_part(energies, matrices, whole)
+        self._add_part(energies, matrices, matrices if whole else None)
         method = "real matrix" if self._imaginary else "complex matrix"
         return DenseSweep(line, layout, matrices, real, method if whole else None)
 
@@ -167,9 +161,9 @@ class LinearFlow:
     def _sheared(self, shear: Shear) -> Sweep:
         line, layout = shear.line, self._layout
         if shear.by_scipy:
-            return ScipySweep(line, self._unpadded, self._threads)
+            return ScipySweep(line, layout, self._unpadded, self._threads)
         if shear.pairs is None:
-            return FourierSweep(line, layout, shear.strides)
+            return FastSweep(line, layout, shear.strides)
         matrices = Matrices(line, layout, [shear.pairs.even, shear.pairs.odd])
         return DenseSweep(line, layout, matrices, False, shear=shear.strides)
 
@@ -207,8 +201,8 @@ class LinearFlow:
                     shear.fill(table[row], factor, self._expm1)
         np.multiply(spans[:, None], self._rates, out=tables.diagonal)
         self._expm1(tables.diagonal.ravel())
-        for entries, n in self._unnormalised:
-            tables.diagonal[:, entries] /= n
+        for entries, scale in self._unnormalised:
+            tables.diagonal[:, entries] *= scale
         for entries, whole in {part.entries.start: part for part in self._parts}.values():
             if whole:
                 whole.fill_propagators(

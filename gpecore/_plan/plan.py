@@ -13,12 +13,12 @@ from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
-from gpecore._plan.layout import Layout, aligned_zeros
+from gpecore._plan.fast_sweeps import needs_scipy, radices_for
+from gpecore._plan.layout import Layout, aligned_zeros, round_up
 from gpecore._plan.linear_flow import LinearFlow
 from gpecore._plan.pointwise_flow import pointwise_flow, stages
-from gpecore._plan.sweeps import needs_scipy, radices_for
+from gpecore._plan.sweeps import scratch_needed
 from gpecore._schemes.scheme import Chain, Flow, Recipe, Scheme, makeup_of
-from gpecore._space.spectral import outer_product
 from gpecore._space.states import State
 
 # Undamped real time has run away when the mass has changed by this share.
@@ -53,7 +53,7 @@ def flow_work(model: Model, sector: Sector) -> float:
     """Roughly the flops of one linear and one pointwise flow."""
     per_node = 60
     for line in sector.lines:
-        fast = not line.parity and radices_for(line.axis, model.basis.dim)
+        fast = not line.parity and radices_for(line.axis, model.basis.dim, 4)
         per_node += 130 if fast else 400 if line.long else line.n * (8 if line.parity else 4)
     return per_node * sector.size * model.components / (2 if sector.real else 1)
 
@@ -63,10 +63,21 @@ def most_threads(model: Model, sector: Sector) -> int:
     return max(8, sector.size * model.components // 64)
 
 
+def _moves(model: Model) -> bool:
+    return any(callable(field.profile) for field in model.fields)
+
+
+def _round_steps(chain: Chain, size: int) -> int:
+    """Enough to make the ends of a round cheap, and few enough for Ctrl-C to be prompt."""
+    flows = sum(flow.linear for flow in chain)
+    return -(-min(max(2**26 // size, 4), 32) // max(2 * flows - 1, 1))
+
+
 class Plan:
     """Real or imaginary time.
 
-    `largest` is the recipe that needs the most room of those that will be run.
+    `largest` is the recipe that needs the most room of those that will be run. With `shared` it is
+    one rank's part of a recipe.
     """
 
     def __init__(
@@ -78,6 +89,7 @@ class Plan:
         *,
         imaginary: bool = False,
         floored: bool = False,
+        shared: bool = False,
     ) -> None:
         self.model, self.sector, self.clock = model, sector, Clock()
         kernels = machine.runnable_kernels()[machine.instruction_set()]
@@ -85,10 +97,15 @@ class Plan:
         side_by_side, threads = self._threading(largest, threads)
         parts, estimates = 1 if sector.real else 2, len(largest.weights) - 1
         size = model.components * parts * layout.plane
-        deltas = len(largest.chains) if side_by_side else 1
+        # One chain of unitary flows gains nothing from a difference, and only a profile that moves
+        # could make it fail within a step.
+        self.in_place = in_place = len(largest.chains) == 1 and not (
+            estimates or shared or imaginary or model.irreversible or _moves(model)
+        )
+        deltas = len(largest.chains) if side_by_side else 1 - in_place
         limits.require_memory(
             f"a run on a basis of shape {model.basis.shape}",
-            8 * size * (5 + estimates + deltas + len(model.fields) / 2),
+            8 * size * (5 - in_place + estimates + deltas + len(model.fields) / 2),
             "Use fewer nodes.",
         )
         lengths = {flow.length for chain in largest.chains for flow in chain if flow.linear}
@@ -110,25 +127,29 @@ class Plan:
             self.rate = 1j + (model.decay.rate if model.decay else 0)
             self.offsets -= model.decay.level if model.decay else 0
         # The two states flank the estimates, so that either lies in one piece with them.
-        self._memory = memory = aligned_zeros((2 + estimates) * size + FLAGS)
+        self._memory = memory = aligned_zeros((2 - in_place + estimates) * size + FLAGS)
         self._size = size
+        weights, factors = layout.periodic([line.weights for line in sector.lines])
+        planes, sources = model.components * parts, len(self.fields) + model.components + 2
+        scratch = max(scratch_needed(sweep, planes, sources) for sweep in self.linear.sweeps)
         self.engine = _engine.Engine(
             kernels.table,
             shape=layout.shape,
             strides=layout.strides,
-            used=layout.used,
+            plane=layout.plane,
             components=model.components,
             parts=parts,
             state=memory[:size],
             estimates=memory[size + FLAGS :],
-            spare=memory[-size:],
-            deltas=aligned_zeros(deltas, size),
-            # Not sector.weights, whose cached copy would cost half a state of memory.
-            weights=layout.padded(outer_product([line.weights for line in sector.lines])),
-            sums=np.zeros((-(-layout.used // _engine.block), 1 + _engine.most_estimates)),
-            scratch=aligned_zeros(
-                threads, max(self.linear.scratch, (2 + model.components) * _engine.chunk)
+            spare=None if in_place else memory[-size:],
+            deltas=None if in_place else aligned_zeros(deltas, size),
+            weights=weights,
+            factors=factors,
+            sums=np.zeros(
+                (len(factors) * -(-len(weights) // _engine.block), 1 + _engine.most_estimates)
             ),
+            scratch=aligned_zeros(threads, round_up(scratch, 8)),
+            round_steps=_round_steps(largest.chains[0], size) if in_place else 1,
             passes=self.linear.passes,
             chains_side_by_side=side_by_side,
             blas_limit=serial_blas if self.linear.uses_blas else None,
@@ -140,9 +161,8 @@ class Plan:
         """Whether threads take whole chains, and how many there are."""
         model, sector = self.model, self.sector
         work, lengths = flow_work(model, sector), [len(chain) for chain in recipe.chains]
-        moving = any(callable(field.profile) for field in model.fields)
-        calls_python = moving or any(
-            needs_scipy(line, model.basis.dim, sector.real) for line in sector.lines
+        calls_python = _moves(model) or any(
+            needs_scipy(line, self._layout) for line in sector.lines
         )
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
         if len(lengths) > 1 and small and not calls_python:
@@ -156,7 +176,14 @@ class Plan:
     def set_pointwise(self, beta: Reals, fields: list[Field]) -> bool:
         """False, and no change, while another thread is stepping."""
         flow = pointwise_flow(
-            fields, beta, self.offsets, self.rate, self.sector, self._layout, self.clock
+            fields,
+            beta,
+            self.offsets,
+            self.rate,
+            self.sector,
+            self._layout,
+            self.clock,
+            self.linear.sweeps,
         )
         return self.engine.replace_pointwise(flow)
 

@@ -1,6 +1,6 @@
 """The pointwise flow as the engine wants it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from gpecore._physics.parts import Amplitude, Field
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
 from gpecore._plan.layout import Layout
+from gpecore._plan.sweeps import Sweep
 
 
 def _tabulate(clock: Clock, amplitudes: list[Amplitude], times: Reals) -> Reals:
@@ -49,12 +50,21 @@ def pointwise_flow(
     sector: Sector,
     layout: Layout,
     clock: Clock,
+    sweeps: Sequence[Sweep],
 ) -> _engine.Pointwise:
     """ψ_t = -rate (offsets + beta |ψ|² + fields) ψ. The caller may change `offsets` later."""
     sources: list[tuple[Reals | None, float, float, int, int]] = []
     amplitudes: list[Amplitude] = []
     moving: list[tuple[Callable[[float], Reals], Reals]] = []
     summed: dict[int, Reals] = {}
+    by_axis = [np.zeros(n) for n in sector.shape]
+    # What depends on one axis alone needs no plane of its own.
+    separable = [f for f in fields if f.axis is not None and f.component is None and layout.dim > 1]
+    for field in separable:
+        assert field.axis is not None
+        on_axis = tuple(slice(None) if k == field.axis else 0 for k in range(layout.dim))
+        by_axis[field.axis] += sector.restrict(np.asarray(field.at(0)))[on_axis]
+    fields = [field for field in fields if not any(field is taken for taken in separable)]
     for field in sorted(fields, key=lambda field: not field.power):  # the order of `stages`
         component = -1 if field.component is None else field.component
         profile, strength, amplitude = field.profile, field.strength, -1
@@ -74,6 +84,8 @@ def pointwise_flow(
             continue
         sources.append((plane, strength, field.power, component, amplitude))
     sources += [(plane, 1.0, 0.0, component, -1) for component, plane in summed.items()]
+    lines = {sweep.lines.axis: sweep.lines for sweep in sweeps if separable}
+    sources += [(None, 1.0, 0.0, -1, -1)] * bool(separable)
     return _engine.Pointwise(
         rate,
         np.ascontiguousarray(beta),
@@ -82,4 +94,5 @@ def pointwise_flow(
         stages(fields, len(beta)),
         partial(_tabulate, clock, amplitudes) if amplitudes else None,
         partial(_move, clock, sector, moving) if moving else None,
+        [layout.apart(lines[axis], by_axis) for axis in sorted(lines)],
     )

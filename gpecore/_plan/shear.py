@@ -6,8 +6,8 @@ import numpy as np
 
 from gpecore._base.types import Array, Complexes
 from gpecore._physics.lines import Line
+from gpecore._plan.fast_sweeps import fast_transform, needs_scipy, radices_for
 from gpecore._plan.layout import Layout, aligned_zeros, round_up
-from gpecore._plan.sweeps import FourierSweep, needs_scipy, radices_for
 from gpecore._space.axis import MomentumPairs
 from gpecore._space.boxes import FourierModes
 
@@ -20,12 +20,12 @@ class Shear:
 
     def __init__(self, line: Line, other: Line, layout: Layout) -> None:
         self.line, self._positions, self._dim = line, other.axis.nodes, layout.dim
-        self.by_scipy, axis = needs_scipy(line, layout.dim, False), line.axis
+        self.by_scipy, axis = needs_scipy(line, layout), line.axis
         modes = line.modes
         self.pairs: MomentumPairs | None = None
-        if self.by_scipy or radices_for(axis, layout.dim):
+        if self.by_scipy or radices_for(axis, layout.dim, layout.lanes):
             assert isinstance(modes, FourierModes)
-            order = np.arange(axis.n) if self.by_scipy else FourierSweep.order(line, layout.dim)
+            order = np.arange(axis.n) if self.by_scipy else fast_transform(axis, layout).order
             self._momenta, self._kinetic = modes.momenta[order], modes.kinetic.diagonal[order]
             rows = (axis.n, 2)
         else:

@@ -1,4 +1,4 @@
-"""The ways to apply the linear flow along one axis. Each makes a pass of the engine."""
+"""The linear flow along one axis as a pass of the engine: by matrices, or by SciPy."""
 
 from functools import partial
 
@@ -7,67 +7,31 @@ import numpy as np
 from gpecore import _engine
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line
-from gpecore._plan.layout import Layout, aligned_zeros, round_up
-from gpecore._space.axis import Axis, modes_of, shaped
-from gpecore._space.boxes import Box, Fourier
+from gpecore._plan.layout import Layout, Lines, aligned_zeros, round_up
+from gpecore._space.axis import modes_of, shaped
+from gpecore._space.boxes import Box
 
-# Blocks of at least this many modes go to BLAS, by the kernels' vector width, and Fourier axes of
-# at least this many nodes to our fast transform. `python -m bench.crossovers` measures them.
+# Blocks of at least this many modes go to BLAS, by the kernels' vector width.
+# `python -m bench.crossovers` measures it.
 SMALLEST_BLAS_BLOCK = {2: 24, 4: 320, 8: 320}
-SHORTEST_FAST = {2: 16, 3: 16}  # by dimension
 
 Strides = tuple[int, int, int]
 NO_SHEAR = (0, 0, 0)
-
-
-def radices_for(axis: Axis, dim: int) -> list[int]:
-    """The stages of our own fast transform, or none where it does not apply.
-
-    It runs across lines, so it needs more than one.
-    """
-    if not isinstance(axis, Fourier) or dim == 1 or axis.n < max(2, SHORTEST_FAST[dim]):
-        return []
-    rest = axis.n
-    radices: list[int] = []
-    for radix in (5, 4, 3, 2):
-        while rest % radix == 0:
-            rest, radices = rest // radix, [radix, *radices]
-    return radices if rest == 1 else []
-
-
-def needs_scipy(line: Line, dim: int, real: bool) -> bool:
-    return line.long and (real or not radices_for(line.axis, dim))
 
 
 class Sweep:
     """One pass, and what it needs."""
 
     engine_pass: _engine.Pass
-    scratch = 0  # doubles for each thread
+    lines: Lines
+    work = 0  # doubles for each thread
     uses_blas = False
 
 
-class FourierSweep(Sweep):
-    def __init__(self, line: Line, layout: Layout, shear: Strides = NO_SHEAR) -> None:
-        n, radices = line.n, radices_for(line.axis, layout.dim)
-        # exp(-2πik / n) from the nearest quarter turn, which keeps its symmetries exact.
-        quarters = np.rint(4 * np.arange(n) / n).astype(int)
-        rest = np.exp(-0.5j * np.pi / n * (4 * np.arange(n) - n * quarters))
-        self.scratch = 2 * _engine.fourier_lines * round_up(n, layout.lanes)
-        self.engine_pass = _engine.Pass.sweep(
-            "fourier",
-            (1, n, 0),
-            forward=np.array([1, -1j, -1, 1j])[quarters % 4] * rest,
-            radices=np.array(radices, np.intc),
-            tile_lines=_engine.fourier_lines,
-            shear=shear,
-            **layout.lines_along(line.at, any(shear)),
-        )
-
-    @staticmethod
-    def order(line: Line, dim: int) -> Array:
-        """Which mode each row of the transformed tile holds."""
-        return np.arange(line.n).reshape(radices_for(line.axis, dim)[::-1]).T.ravel()
+def scratch_needed(sweep: Sweep, planes: int, sources: int) -> int:
+    """Doubles for each thread: a tile with its delta and profiles, and room to work on it."""
+    work = max(sweep.work, (2 + planes) * _engine.chunk)
+    return (2 * (planes + 1) + sources) * sweep.lines.tile_plane + work
 
 
 def _scipy_flow(axis: Box, at: int, values: Array, threads: int, table: Array) -> None:
@@ -81,10 +45,13 @@ def _scipy_flow(axis: Box, at: int, values: Array, threads: int, table: Array) -
 
 
 class ScipySweep(Sweep):
-    def __init__(self, line: Line, unpadded: Array, threads: int) -> None:
+    def __init__(self, line: Line, layout: Layout, unpadded: Array, threads: int) -> None:
         assert isinstance(line.axis, Box)
         flow = partial(_scipy_flow, line.axis, line.at, unpadded, threads)
-        self.engine_pass = _engine.Pass.transform(flow, unpadded)
+        self.lines = layout.lines_along(line.at, False, layout.lanes)
+        self.engine_pass = _engine.Pass.sweep(
+            "elsewhere", self.lines, forward=unpadded, function=flow
+        )
 
 
 class Matrices:
@@ -137,13 +104,13 @@ class DenseSweep(Sweep):
             not (single or whole) and matrices.modes >= SMALLEST_BLAS_BLOCK[layout.lanes]
         )
         tile_lines = 96 if self.uses_blas else 3 * layout.lanes * (2 if real else 1)
-        self.scratch = 4 * matrices.shape[0] * matrices.shape[2] * (1 if single else tile_lines)
+        self.lines = layout.lines_along(line.at, any(shear), tile_lines)
+        self.work = 4 * matrices.shape[0] * matrices.shape[2] * (1 if single else tile_lines)
         self.engine_pass = _engine.Pass.sweep(
             whole or ("blas" if self.uses_blas else "modes"),
-            matrices.shape,
+            self.lines,
+            shape=matrices.shape,
             forward=matrices.forward,
             backward=matrices.backward,
-            tile_lines=tile_lines,
             shear=shear,
-            **layout.lines_along(line.at, any(shear)),
         )

@@ -10,8 +10,9 @@ from libc.string cimport memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from gpecore._kernel_table cimport (
-    CHUNK, COMPLEX_MATRIX, FOURIER_LINES, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES,
-    Field, KernelTable, Local, Method, Source, Stage, Sweep,
+    CHUNK, COMPLEX_MATRIX, ELSEWHERE, LINEAR, MIXING, MOST_FLOWS, POINTWISE, REAL_MATRIX,
+    THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES, THROUGH_SINES, Field, KernelTable, Local, Source,
+    Stage, Sweep, TileFlow, Visit,
 )
 
 import numpy as np
@@ -48,7 +49,7 @@ cdef enum:
 cdef double SIGNAL_SECONDS = 0.03
 
 openmp_version = GPECORE_OPENMP
-chunk, block, most_estimates, fourier_lines = CHUNK, BLOCK, MOST_ESTIMATES, FOURIER_LINES
+chunk, block, most_estimates = CHUNK, BLOCK, MOST_ESTIMATES
 NOT_FINITE, UNSTABLE, BUSY = GPECORE_NOT_FINITE, GPECORE_UNSTABLE, GPECORE_BUSY
 
 
@@ -91,12 +92,16 @@ cdef inline double seconds_now() noexcept nogil:
 
 @cython.final
 cdef class Engine:
-    """Holds one state and steps it. A step is written beside the state, then swapped in."""
+    """Holds one state and steps it. A step is written beside the state, then swapped in.
+
+    Without `deltas` it is made in place, in rounds of steps whose meeting flows are merged. Rounds
+    start at fixed steps, so that no result depends on when a run pauses.
+    """
     cdef Workspace space
     cdef Field field
     cdef double* spare
     cdef PassData* pass_data
-    cdef int pass_count, threads, busy
+    cdef int pass_count, threads, busy, round_steps
     cdef bint chains_side_by_side
     cdef list passes
     cdef object arrays, failure, amplitude_table, blas_limit
@@ -110,22 +115,23 @@ cdef class Engine:
     cdef public double drift, reference_mass
     cdef public long long step, flows
     cdef readonly double mass, time
-    cdef readonly bint swapped
+    cdef readonly bint swapped, spoilt
 
     def __cinit__(
-        self, kernels, *, shape, strides, used, int components, int parts, state, spare,
-        estimates, deltas, weights, sums, scratch, list passes, bint chains_side_by_side,
-        blas_limit,
+        self, kernels, *, shape, strides, plane, int components, int parts, state, spare, estimates,
+        deltas, weights, factors, sums, scratch, list passes, bint chains_side_by_side,
+        int round_steps, blas_limit,
     ):
-        self.arrays = state, spare, estimates, deltas, weights, sums, scratch
+        self.arrays = state, spare, estimates, deltas, weights, factors, sums, scratch
         self.space.kernels = <KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels")
         self.space.shape, self.space.strides = shape, strides
-        self.space.blocks, self.space.size, self.space.used = len(sums), state.size, used
-        self.space.weights = address(weights)
+        self.space.blocks, self.space.size, self.round_steps = len(sums), state.size, round_steps
+        self.space.weights, self.space.factors = address(weights), address(factors)
+        self.space.period, self.space.period_blocks = weights.size, len(sums) // len(factors)
         self.space.estimates, self.space.sums = address(estimates), address(sums)
         self.space.scratch = address(scratch)
         self.threads, self.space.scratch_pitch = scratch.shape
-        self.field = Field(address(state), address(deltas), weights.size, components, parts)
+        self.field = Field(address(state), address(deltas), plane, components, parts)
         self.spare = address(spare)
         self.chains_side_by_side, self.blas_limit = chains_side_by_side, blas_limit
         self.passes, self.pass_count = passes, len(passes)
@@ -203,47 +209,122 @@ cdef class Engine:
         cdef Py_ssize_t rows = self.field.components * self.space.shape[0] * self.space.shape[1]
         share_out(copy_task, &job, rows, 1 if self.chains_side_by_side else self.threads)
 
-    cdef int linear_flow(self, FlowJob* job, int slot, int threads) noexcept nogil:
-        cdef int k
+    cdef inline void open_queue(
+        self, Queue* queue, double* delta, int worker, int threads
+    ) noexcept nogil:
+        queue.space, queue.worker, queue.threads = &self.space, worker, threads
+        queue.reversed, queue.visit.fresh, queue.visit.field = False, True, self.field
+        queue.visit.field.delta = delta
+        queue.visit.sweep, queue.visit.local, queue.visit.count = NULL, NULL, 0
+
+    cdef void flush(self, Queue* queue) noexcept nogil:
+        cdef Visit* visit = &queue.visit
+        if visit.count:
+            if not visit.sweep:
+                visit.sweep = &self.pass_data[0].sweep
+            share_out(visit_task, queue, (tile_count(visit.sweep) + 1) // 2, queue.threads)
+            visit.sweep, visit.local, visit.count, visit.fresh = NULL, NULL, 0, False
+
+    cdef inline void enqueue(self, Queue* queue, TileFlow flow, const Sweep* sweep) noexcept nogil:
+        """A flow with no sweep can join a pass along any axis."""
+        cdef Visit* visit = &queue.visit
+        if visit.count == MOST_FLOWS or (sweep and visit.sweep and sweep.axis != visit.sweep.axis):
+            self.flush(queue)
+        visit.flows[visit.count] = flow
+        visit.count += 1
+        if sweep:
+            visit.sweep = sweep
+
+    cdef int linear_flow(self, Queue* queue, int slot) noexcept nogil:
+        """The passes commute, or are a palindrome. Each flow starts where the last one ended."""
+        cdef int turn, k
         cdef const Sweep* s
-        for k in range(self.pass_count):
-            s = job.sweep = &self.pass_data[k].sweep
-            job.table = self.schedule.tables[k].entries + slot * self.schedule.tables[k].pitch
+        cdef const double* table
+        for turn in range(self.pass_count):
+            k = self.pass_count - 1 - turn if queue.reversed else turn
+            s = &self.pass_data[k].sweep
+            table = self.schedule.tables[k].entries + slot * self.schedule.tables[k].pitch
             if self.pass_data[k].kind == SWEEP:
-                share_out(sweep_task, job, self.field.components * s.groups
-                          * ((s.lines + s.tile_lines - 1) // s.tile_lines), threads)
+                self.enqueue(queue, TileFlow(LINEAR, table, 0), s)
             elif self.pass_data[k].kind == MIX:
-                share_out(mix_task, job, self.space.blocks, threads)
+                self.enqueue(queue, TileFlow(MIXING, table, 0), NULL)
             else:
-                self.copy(STORE_SUM, <double*>s.forward)
+                self.flush(queue)
+                if queue.visit.fresh and self.field.delta:
+                    memset(self.field.delta, 0, self.space.size * sizeof(double))
+                queue.visit.fresh = False
+                self.copy(STORE_SUM if self.field.delta else STORE, <double*>s.forward)
                 if self.call_transform(k, slot):
                     return GPECORE_CALLBACK_FAILED
                 self.copy(LOAD_CHANGE, <double*>s.forward)
+        queue.reversed = not queue.reversed
         return GPECORE_OK
 
-    cdef int run_chain(self, int index, double* delta, int worker, int threads) noexcept nogil:
+    cdef int pointwise_flow(self, Queue* queue, Flow flow, bint may_merge) noexcept nogil:
+        cdef Visit* visit = &queue.visit
+        cdef TileFlow entry = TileFlow(POINTWISE, NULL, flow.length * self.dt)
+        if may_merge and visit.count and visit.flows[visit.count - 1].kind == POINTWISE:
+            visit.flows[visit.count - 1].length += entry.length
+            return GPECORE_OK
+        if self.pointwise.move is not None:
+            if visit.local:  # a flow that waits needs the profiles as they are
+                self.flush(queue)
+            if self.call_move(self.time + self.schedule.clocks[flow.slot] * self.dt):
+                return GPECORE_CALLBACK_FAILED
+        if self.amplitudes:
+            entry.table = self.amplitudes + flow.slot * self.amplitude_count
+        self.enqueue(queue, entry, NULL)
+        visit.local = &self.pointwise.data
+        return GPECORE_OK
+
+    cdef int enqueue_chain(self, Queue* queue, int index) noexcept nogil:
         cdef Chain* chain = self.schedule.chains + index
-        cdef FlowJob job = FlowJob(&self.space, self.field, worker, NULL, &self.pointwise.data,
-                                   NULL, 0)
         cdef Flow flow
         cdef int k, _repeat
-        job.field.delta = delta
         for k in range(chain.count):
             flow = chain.flows[k]
             if flow.linear:
                 for _repeat in range(self.schedule.repeats[flow.slot]):
-                    if self.linear_flow(&job, flow.slot, threads):
+                    if self.linear_flow(queue, flow.slot):
                         return GPECORE_CALLBACK_FAILED
-            else:
-                if self.pointwise.move is not None:
-                    if self.call_move(self.time + self.schedule.clocks[flow.slot] * self.dt):
-                        return GPECORE_CALLBACK_FAILED
-                job.length = flow.length * self.dt
-                if self.amplitudes:
-                    job.table = self.amplitudes + flow.slot * self.amplitude_count
-                share_out(pointwise_task, &job, self.space.blocks, threads)
-            chain.flows_run += 1
+            elif self.pointwise_flow(queue, flow, k == 0):
+                return GPECORE_CALLBACK_FAILED
+        chain.flows_run += chain.count
         return GPECORE_OK
+
+    cdef int run_chain(self, int index, double* delta, int worker, int threads) noexcept nogil:
+        cdef Queue queue
+        self.open_queue(&queue, delta, worker, threads)
+        if self.enqueue_chain(&queue, index):
+            return GPECORE_CALLBACK_FAILED
+        self.flush(&queue)
+        return GPECORE_OK
+
+    cdef inline void next_amplitudes(self) noexcept nogil:
+        if self.amplitudes:
+            self.amplitudes += self.schedule.clocks.shape[0] * self.amplitude_count
+
+    cdef int take_round(self, long long steps) noexcept nogil:
+        """In place. A failure leaves no whole step."""
+        cdef Queue queue
+        cdef long long _step
+        self.open_queue(&queue, NULL, 0, self.threads)
+        for _step in range(steps):
+            if self.enqueue_chain(&queue, 0):
+                return GPECORE_CALLBACK_FAILED
+            self.next_amplitudes()
+        self.flush(&queue)
+        self.flows += self.schedule.chains[0].flows_run
+        self.schedule.chains[0].flows_run = 0
+        self.measure()
+        if not isfinite(self.squares[0]):
+            return GPECORE_UNSTABLE
+        self.mass = self.squares[0]
+        return GPECORE_OK
+
+    cdef void measure(self) noexcept nogil:
+        cdef SumJob job = SumJob(&self.space, self.field, self.field.base, NULL, 0, 0, 0, 0, True)
+        self.add_up(&job)
 
     cdef void add_up(self, SumJob* job) noexcept nogil:
         cdef Py_ssize_t item
@@ -267,7 +348,6 @@ cdef class Engine:
         else:
             for k in range(chains):
                 if self.run_chain(k, self.field.delta, 0, self.threads):
-                    memset(self.field.delta, 0, self.space.size * sizeof(double))
                     return GPECORE_CALLBACK_FAILED
                 job.first_chain, job.last_chain, job.finish = k, k + 1, alone and k == chains - 1
                 self.add_up(&job)
@@ -291,44 +371,49 @@ cdef class Engine:
             self.drift and fabs(mass - self.reference_mass) > self.drift * self.reference_mass
         ):
             return False
-        self.field.base, self.spare = self.spare, <double*>self.field.base
+        self.field.base, self.spare = self.spare, self.field.base
         self.mass, self.swapped = mass, not self.swapped
         return True
 
     cdef int take_steps(self, double start, long long last, double seconds) noexcept nogil:
         """Go on from `step` to `last`, or for about `seconds`. Step 0 is at time `start`."""
-        cdef long long tabulated = 0
+        cdef long long count, tabulated = 0
         cdef bint first_table = True
+        cdef int status
         cdef double deadline = seconds_now() + seconds if last - self.step > 1 else INFINITY
         self.time = start + self.step * self.dt
         while self.step < last:
-            if self.pointwise.amplitudes is not None:
-                if tabulated:
-                    self.amplitudes += self.schedule.clocks.shape[0] * self.amplitude_count
-                else:
-                    tabulated = min(last - self.step, <long long>AMPLITUDE_BATCH)
-                    # A pause discards the rest of the table, so slow functions must not cause one.
-                    deadline -= seconds_now() * first_table
-                    if self.call_amplitudes(start, tabulated):
-                        return GPECORE_CALLBACK_FAILED
-                    deadline += seconds_now() * first_table
-                    first_table = False
-                tabulated -= 1
-            if self.try_step():
-                return GPECORE_CALLBACK_FAILED
-            if not self.commit():
-                return GPECORE_UNSTABLE
-            self.step += 1
+            count = min(last - self.step, self.round_steps - self.step % self.round_steps)
+            if self.pointwise.amplitudes is not None and tabulated < count:
+                tabulated = min(last - self.step, count + (AMPLITUDE_BATCH - count)
+                                // self.round_steps * self.round_steps)
+                # A pause discards the rest of the table, so slow functions must not cause one.
+                deadline -= seconds_now() * first_table
+                if self.call_amplitudes(start, tabulated):
+                    return GPECORE_CALLBACK_FAILED
+                deadline += seconds_now() * first_table
+                first_table = False
+            tabulated -= count
+            if self.field.delta:
+                status = self.try_step()
+                if status == GPECORE_OK and not self.commit():
+                    status = GPECORE_UNSTABLE
+                self.next_amplitudes()
+            else:
+                status = self.take_round(count)
+                self.spoilt = status != GPECORE_OK
+            if status:
+                return status
+            self.step += count
             self.time = start + self.step * self.dt
             if self.step < last and seconds_now() > deadline:
                 break
         return GPECORE_OK
 
     cdef void load_values(self, double* values) noexcept nogil:
-        cdef SumJob job = SumJob(&self.space, self.field, <double*>self.field.base, NULL,
-                                 0, 0, 0, 0, True)
         self.copy(LOAD, values)
-        self.add_up(&job)
+        self.measure()
+        self.spoilt = False
         # A caller who hands back the last result goes on with the same run, and the same drift.
         if self.squares[0] != self.mass:
             self.mass = self.reference_mass = self.squares[0]
@@ -351,7 +436,10 @@ cdef class Engine:
                 status = self.take_steps(start, steps, SIGNAL_SECONDS)
                 if signals and status == GPECORE_OK and self.step < steps:
                     status = self.check_signals()
-            self.copy(STORE, values)
+            if self.spoilt:
+                self.time = start
+            else:
+                self.copy(STORE, values)
             if self.blas_limit is not None:
                 status = self.call_blas_limit(False) or status
         reached[0] = self.time

@@ -8,6 +8,8 @@ cdef dict METHODS = {
     "modes": THROUGH_MODES,
     "blas": THROUGH_BLAS,
     "fourier": THROUGH_FOURIER,
+    "sines": THROUGH_SINES,
+    "elsewhere": ELSEWHERE,
     "real matrix": REAL_MATRIX,
     "complex matrix": COMPLEX_MATRIX,
 }
@@ -31,19 +33,21 @@ cdef class Pass:
 
     @staticmethod
     def sweep(
-        method, shape, *, nodes, stride, groups, group_stride, lines, line_stride, tile_lines,
-        forward=None, backward=None, radices=None, shear=(0, 0, 0),
+        method, lines, *, shape=(1, 0, 0), forward=None, backward=None, radices=None, pairs=None,
+        shear=(0, 0, 0), function=None,
     ):
+        """`function(table)` replaces psi, in the unpadded array `forward`, by its change."""
         cdef Pass self = Pass()
-        cdef Method number = METHODS[method]
-        blocks, modes, pitch = shape
-        self.matrices = forward, backward, radices
-        self.data.kind = SWEEP
-        self.data.sweep = Sweep(
-            number, nodes, stride, blocks, modes, pitch, address(forward), address(backward),
-            groups, group_stride, lines, line_stride, tile_lines, <int*>address(radices),
-            0 if radices is None else len(radices), shear[0], shear[1], shear[2],
-        )
+        cdef Sweep* s = &self.data.sweep
+        self.matrices, self.function = (forward, backward, radices, pairs), function
+        self.data.kind, s.method = TRANSFORM if function else SWEEP, METHODS[method]
+        (s.axis, s.lone, s.nodes, s.rows, s.stride, s.groups, s.group_stride, s.lines,
+         s.line_stride, s.tile_lines, s.tile_plane) = lines
+        s.blocks, s.modes, s.pitch = shape
+        s.forward, s.backward = address(forward), address(backward)
+        s.radices, s.stages = <int*>address(radices), 0 if radices is None else radices.shape[1]
+        s.pairs, s.pair_count = <int*>address(pairs), 0 if pairs is None else len(pairs)
+        s.shear_pitch, s.shear_group_stride, s.shear_line_stride = shear
         return self
 
     @staticmethod
@@ -52,23 +56,21 @@ cdef class Pass:
         self.data.kind = MIX
         return self
 
-    @staticmethod
-    def transform(function, values):
-        """`function(table)` replaces psi, in the unpadded array `values`, by its change."""
-        cdef Pass self = Pass()
-        self.data.kind = TRANSFORM
-        self.data.sweep.forward = address(values)
-        self.matrices, self.function = values, function
-        return self
-
 
 cdef class Pointwise:
     """The pointwise flow."""
     cdef Local data
     cdef object arrays, amplitudes, move
 
-    def __cinit__(self, double complex rate, beta, offsets, sources, stages, amplitudes, move):
-        self.arrays, self.amplitudes, self.move = (beta, offsets, sources), amplitudes, move
+    def __cinit__(
+        self, double complex rate, beta, offsets, sources, stages, amplitudes, move, separable
+    ):
+        """With `separable`, which has a pair of arrays for each axis, they are the last source."""
+        self.arrays = beta, offsets, sources, separable
+        self.amplitudes, self.move = amplitudes, move
+        self.data.separable = len(sources) - 1 if separable else -1
+        for k, (along, across) in enumerate(separable):
+            self.data.along[k], self.data.across[k] = address(along), address(across)
         self.data.decay, self.data.turn = rate.real, rate.imag
         self.data.beta, self.data.offsets = address(beta), address(offsets)
         self.data.source_count, self.data.stage_count = len(sources), len(stages)

@@ -12,23 +12,25 @@ cdef struct Workspace:
     const KernelTable* kernels
     Py_ssize_t shape[3]
     Py_ssize_t strides[2]
-    Py_ssize_t used            # doubles of a plane, without the padding at its end
-    Py_ssize_t blocks          # in those
     Py_ssize_t size            # doubles in a state
+    # The weights repeat along a plane, times one factor for each period.
     const double* weights
+    const double* factors
+    Py_ssize_t period
+    Py_ssize_t period_blocks
+    Py_ssize_t blocks          # in all the periods
     double* estimates
     double* sums               # (blocks, 1 + MOST_ESTIMATES)
     double* scratch
     Py_ssize_t scratch_pitch
 
-cdef struct FlowJob:
+# Flows wait here for as long as they can share one pass over memory.
+cdef struct Queue:
     const Workspace* space
-    Field field
     int worker                 # added to the worker's number, when chains run side by side
-    const Sweep* sweep
-    const Local* local
-    const double* table        # the amplitudes, for a pointwise flow
-    double length
+    int threads
+    bint reversed              # the order of the axes in the next linear flow
+    Visit visit
 
 cdef struct CopyJob:
     const Workspace* space
@@ -48,24 +50,17 @@ cdef struct SumJob:
     bint finish                # add the base, and measure
 
 
-cdef inline double* scratch_of(const FlowJob* job, int worker) noexcept nogil:
-    return job.space.scratch + (job.worker + worker) * job.space.scratch_pitch
+cdef void visit_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
+    """An item is two tiles, so that no two threads write to one cache line."""
+    cdef Queue* queue = <Queue*>data
+    queue.space.kernels.visit(
+        &queue.visit, 2 * first, min(2 * last, tile_count(queue.visit.sweep)),
+        queue.space.scratch + (queue.worker + worker) * queue.space.scratch_pitch,
+    )
 
 
-cdef void sweep_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
-    cdef FlowJob* job = <FlowJob*>data
-    job.space.kernels.sweep(job.sweep, &job.field, job.table, first, last, scratch_of(job, worker))
-
-
-cdef void pointwise_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
-    cdef FlowJob* job = <FlowJob*>data
-    job.space.kernels.pointwise(job.local, &job.field, job.length, job.table, first * BLOCK,
-                                min(last * BLOCK, job.space.used), scratch_of(job, worker))
-
-
-cdef void mix_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) noexcept nogil:
-    cdef FlowJob* job = <FlowJob*>data
-    job.space.kernels.mix(&job.field, job.table, first * BLOCK, min(last * BLOCK, job.space.used))
+cdef inline Py_ssize_t tile_count(const Sweep* s) noexcept nogil:
+    return s.groups * ((s.lines + s.tile_lines - 1) // s.tile_lines)
 
 
 cdef inline void copy_row(
@@ -100,6 +95,8 @@ cdef void copy_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) 
     cdef Py_ssize_t row, at, count = space.shape[2], slab = first // space.shape[1]
     cdef Py_ssize_t component = slab // space.shape[0], within = first % space.shape[1]
     cdef double* values
+    if not f.delta:
+        f.delta = f.base
     slab %= space.shape[0]
     for row in range(first, last):
         at = component * f.parts * f.plane + slab * space.strides[0] + within * space.strides[1]
@@ -110,9 +107,9 @@ cdef void copy_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) 
             if slab == space.shape[0]:
                 slab, component = 0, component + 1
         if f.parts == 2:
-            copy_row(job.what, 2, count, f.plane, values, <double*>f.base + at, f.delta + at)
+            copy_row(job.what, 2, count, f.plane, values, f.base + at, f.delta + at)
         else:
-            copy_row(job.what, 1, count, f.plane, values, <double*>f.base + at, f.delta + at)
+            copy_row(job.what, 1, count, f.plane, values, f.base + at, f.delta + at)
 
 
 cdef inline double* output(const SumJob* job, int k) noexcept nogil:
@@ -120,28 +117,28 @@ cdef inline double* output(const SumJob* job, int k) noexcept nogil:
 
 
 cdef void sum_task(void* data, Py_ssize_t first, Py_ssize_t last, int _worker) noexcept nogil:
-    """Add finished chains to the step and its estimates, and clear their deltas."""
+    """Add finished chains to the step and its estimates."""
     cdef SumJob* job = <SumJob*>data
     cdef const Workspace* space = job.space
-    cdef Py_ssize_t block, plane, at, count
+    cdef Py_ssize_t block, plane, at, count, period, within
     cdef double* delta
     cdef double* sums
     cdef int chain, k
     for block in range(first, last):
-        count = min(<Py_ssize_t>BLOCK, space.used - block * BLOCK)
+        period, within = block // space.period_blocks, block % space.period_blocks * BLOCK
+        count = min(<Py_ssize_t>BLOCK, space.period - within)
         sums = space.sums + block * (1 + MOST_ESTIMATES)
         memset(sums, 0, (1 + MOST_ESTIMATES) * sizeof(double))
         for plane in range(job.field.components * job.field.parts):
-            at = plane * job.field.plane + block * BLOCK
+            at = plane * job.field.plane + period * space.period + within
             for chain in range(job.first_chain, job.last_chain):
                 delta = job.field.delta + (chain - job.first_chain) * space.size + at
                 for k in range(1 + job.estimates):
                     space.kernels.accumulate(output(job, k) + at, delta,
                                              job.weights[k * job.chains + chain], chain == 0, count)
-                memset(delta, 0, count * sizeof(double))
             if job.finish:
                 if job.total != job.field.base:
                     space.kernels.accumulate(job.total + at, job.field.base + at, 1, False, count)
                 for k in range(1 + job.estimates):
-                    sums[k] += space.kernels.weighted_squares(
-                        output(job, k) + at, space.weights + block * BLOCK, count)
+                    sums[k] += space.factors[period] * space.kernels.weighted_squares(
+                        output(job, k) + at, space.weights + within, count)

@@ -1,138 +1,251 @@
-# Fast Fourier transforms of all the lines of a tile at once, in place, by radices 2 to 5.
+# The linear flow by fast Fourier transforms, on one vector of lines at a time.
 #
 # Forwards it decimates in frequency and leaves the modes in digit-reversed order, which is the
-# order of the tables too. Backwards it undoes those stages, so nothing is ever sorted.
+# order of the tables too. Backwards it undoes those stages, so nothing is ever sorted. Swapping
+# the real and imaginary parts turns a transform into its inverse.
+#
+# A lone line has node LANES * i + j in lane j of row i. Each lane is transformed as a line of its
+# own, and a last stage across the lanes completes that.
 
 cdef enum:
-    ROW = 2 * FOURIER_LINES
+    ROW = 2 * LANES  # of the work space: the real parts, then the imaginary ones
+    CACHED_ROWS = 2048 // ROW  # 16 KiB: a block that goes through all its stages in the L1 cache
+
+cdef enum Stage:
+    FORWARD, BACKWARD
+    FROM_TILE, TO_TILE  # the outermost pair: one reads psi, and the other adds to it
+    LAST_FORWARD, FIRST_BACKWARD  # the innermost pair, which has no twiddles
+    MIDDLE, SHEARED_MIDDLE  # that pair at once, with the table between
+
+cdef struct Transform:
+    const Sweep* sweep
+    const double* table
+    double* work
+    double* psi
+    double* delta
+    Py_ssize_t to_im
+    Ahead* ahead
 
 
-cdef inline Complex minus(Complex a, Complex b) noexcept nogil:
-    return Complex(a.re - b.re, a.im - b.im)
+cdef inline Complex entry_at(const double* pair) noexcept nogil:
+    return Complex(splat(pair[0]), splat(pair[1]))
 
 
-cdef inline Complex blend(double p, Complex a, double q, Complex b) noexcept nogil:
-    return Complex(p * a.re + q * b.re, p * a.im + q * b.im)
-
-
-cdef inline void split(Complex a, Complex b, Complex* low, Complex* high) noexcept nogil:
-    """a - i b, and a + i b."""
-    low[0], high[0] = Complex(a.re + b.im, a.im - b.re), Complex(a.re - b.im, a.im + b.re)
-
-
-cdef inline void butterfly(int radix, Complex* z) noexcept nogil:
-    """z_k becomes the sum of z_j exp(-2 pi i j k / radix)."""
-    cdef Complex a, b, c, d
-    cdef double cos1 = 0.30901699437494745, cos2 = -0.8090169943749475  # of 2 pi / 5 and 4 pi / 5
-    cdef double sin1 = 0.9510565162951535, sin2 = 0.5877852522924731
-    if radix == 2:
-        z[0], z[1] = plus(z[0], z[1]), minus(z[0], z[1])
-    elif radix == 3:
-        a, b = plus(z[1], z[2]), minus(z[1], z[2])
-        b = Complex(0.8660254037844386 * b.re, 0.8660254037844386 * b.im)
-        split(blend(1, z[0], -0.5, a), b, z + 1, z + 2)
-        z[0] = plus(z[0], a)
-    elif radix == 4:
-        a, b = plus(z[0], z[2]), plus(z[1], z[3])
-        split(minus(z[0], z[2]), minus(z[1], z[3]), z + 1, z + 3)
-        z[0], z[2] = plus(a, b), minus(a, b)
-    else:
-        a, b, c, d = plus(z[1], z[4]), plus(z[2], z[3]), minus(z[1], z[4]), minus(z[2], z[3])
-        split(plus(z[0], blend(cos1, a, cos2, b)), blend(sin1, c, sin2, d), z + 1, z + 4)
-        split(plus(z[0], blend(cos2, a, cos1, b)), blend(sin2, c, -sin1, d), z + 2, z + 3)
-        z[0] = plus(z[0], plus(a, b))
+cdef inline Complex entries_at(const double* pairs) noexcept nogil:
+    """One for each lane, in the order that `lane_order` in fast_sweeps.py gives."""
+    cdef vec a = load(pairs), b = load(pairs + LANES)
+    return Complex(lows(a, b), highs(a, b))
 
 
 cdef inline void outer_stage(
-    int radix, bint backwards, Py_ssize_t nodes, Py_ssize_t span, const double* roots,
-    double* rows, Ahead* ahead,
+    int radix, Stage stage, Transform x, Py_ssize_t first, Py_ssize_t last, Py_ssize_t span,
+    const double* roots,
 ) noexcept nogil:
-    """Butterflies on rows `span` apart. `roots` holds exp(-2 pi i k / nodes).
-
-    Swapping the real and imaginary parts turns a transform into its inverse.
-    """
-    cdef Py_ssize_t j, row, line, size = radix * span, step = 2 * (nodes // size)
-    cdef Py_ssize_t to_im = -FOURIER_LINES if backwards else FOURIER_LINES
-    cdef Complex z[5]
-    cdef Complex twiddles[5]
-    cdef double* at
+    """Butterflies on rows `span` apart."""
+    cdef bint backwards = stage == BACKWARD or stage == TO_TILE
+    cdef Complex z[LARGEST_RADIX]
+    cdef Py_ssize_t j, at
+    cdef double* rows
     cdef int k
-    rows += FOURIER_LINES if backwards else 0
-    for j in range(span):
-        for k in range(1, radix):
-            twiddles[k] = Complex(splat(roots[j * k * step]), splat(roots[j * k * step + 1]))
-        for row from j <= row < nodes by size:
-            fetch_ahead(ahead, FOURIER_LINES)
-            for line from 0 <= line < FOURIER_LINES by LANES:
-                at = rows + ROW * row + line
-                for k in range(radix):
-                    z[k] = load_pair(at + ROW * k * span, to_im)
-                    if backwards and k:
-                        z[k] = times(z[k], twiddles[k])
-                butterfly(radix, z)
-                for k in range(radix):
-                    if not backwards and k:
-                        z[k] = times(z[k], twiddles[k])
-                    store_pair(at + ROW * k * span, to_im, z[k])
-
-
-cdef inline void middle_stage(
-    int radix, const Sweep* s, Py_ssize_t lines, const double* table, double* rows, Ahead* ahead
-) noexcept nogil:
-    """The last stage forwards, the table, and the first stage backwards, in one visit."""
-    cdef Py_ssize_t row, line, nodes = s.nodes, pitch = s.shear_pitch, across = s.shear_line_stride
-    cdef Complex z[5]
-    cdef Complex factor
-    cdef int k
-    for row from 0 <= row < nodes by radix:
-        fetch_ahead(ahead, FOURIER_LINES)
-        for line from 0 <= line < lines by LANES:
+    while first < last:
+        for j in range(span):
+            rows = x.work + ROW * (first + j)
             for k in range(radix):
-                z[k] = load_pair(rows + ROW * (row + k) + line, FOURIER_LINES)
-            butterfly(radix, z)
-            for k in range(radix):
-                if pitch:
-                    factor = load_pair(table + 2 * (row + k) * pitch + line * across, pitch)
+                if stage == FROM_TILE:
+                    z[k] = load_pair(x.psi + LANES * (j + k * span), x.to_im)
                 else:
-                    factor = Complex(splat(table[2 * (row + k)]), splat(table[2 * (row + k) + 1]))
-                factor = times(factor, z[k])
-                z[k] = Complex(factor.im, factor.re)
+                    z[k] = load_pair(rows + ROW * k * span, LANES)
+                if backwards:
+                    z[k] = swapped(z[k])
+                    if k:
+                        z[k] = times(z[k], entry_at(roots + 2 * (j * (radix - 1) + k - 1)))
             butterfly(radix, z)
             for k in range(radix):
-                store_pair(rows + ROW * (row + k) + line + FOURIER_LINES, -FOURIER_LINES, z[k])
+                if backwards:
+                    z[k] = swapped(z[k])
+                elif k:
+                    z[k] = times(z[k], entry_at(roots + 2 * (j * (radix - 1) + k - 1)))
+                if stage == TO_TILE:
+                    at = LANES * (j + k * span)
+                    store_pair(x.psi + at, x.to_im, plus(load_pair(x.psi + at, x.to_im), z[k]))
+                else:
+                    store_pair(rows + ROW * k * span, LANES, z[k])
+            if stage == TO_TILE and x.delta:
+                for k in range(radix):
+                    at = LANES * (j + k * span)
+                    store_pair(x.delta + at, x.to_im, plus(load_pair(x.delta + at, x.to_im), z[k]))
+        first += radix * span
 
 
-cdef inline void any_outer_stage(
-    int radix, bint backwards, const Sweep* s, Py_ssize_t span, double* rows, Ahead* ahead
+cdef inline void inner_stage(
+    int radix, Stage stage, Transform x, Py_ssize_t first, Py_ssize_t last
 ) noexcept nogil:
-    """Each radix gets its own unrolled copy."""
-    if radix == 2:
-        outer_stage(2, backwards, s.nodes, span, s.forward, rows, ahead)
-    elif radix == 3:
-        outer_stage(3, backwards, s.nodes, span, s.forward, rows, ahead)
-    elif radix == 4:
-        outer_stage(4, backwards, s.nodes, span, s.forward, rows, ahead)
-    else:
-        outer_stage(5, backwards, s.nodes, span, s.forward, rows, ahead)
-
-
-cdef void fourier_flow(
-    const Sweep* s, Py_ssize_t lines, const double* table, double* rows, Ahead* ahead
-) noexcept nogil:
-    """To the modes, times the table, and back. The table holds the factor 1 / nodes."""
-    cdef Py_ssize_t span = s.nodes
+    cdef Py_ssize_t row, pitch = x.sweep.shear_pitch
+    cdef Complex z[LARGEST_RADIX]
     cdef int k
-    for k in range(s.stages - 1):
-        span //= s.radices[k]
-        any_outer_stage(s.radices[k], False, s, span, rows, ahead)
-    if span == 2:
-        middle_stage(2, s, lines, table, rows, ahead)
-    elif span == 3:
-        middle_stage(3, s, lines, table, rows, ahead)
-    elif span == 4:
-        middle_stage(4, s, lines, table, rows, ahead)
+    for row from first <= row < last by radix:
+        for k in range(radix):
+            z[k] = load_pair(x.work + ROW * (row + k), LANES)
+        if stage != FIRST_BACKWARD:
+            butterfly(radix, z)
+        if stage != LAST_FORWARD:
+            for k in range(radix):
+                if stage == MIDDLE:
+                    z[k] = times(z[k], entry_at(x.table + 2 * (row + k)))
+                elif stage == SHEARED_MIDDLE:
+                    z[k] = times(z[k], load_pair(x.table + 2 * (row + k) * pitch, pitch))
+                z[k] = swapped(z[k])
+            butterfly(radix, z)
+        for k in range(radix):
+            store_pair(x.work + ROW * (row + k), LANES,
+                       z[k] if stage == LAST_FORWARD else swapped(z[k]))
+
+
+cdef inline void stage_of_radix(
+    int radix, Stage stage, Transform x, Py_ssize_t first, Py_ssize_t last, Py_ssize_t span,
+    const double* roots,
+) noexcept nogil:
+    """Each kind of stage gets its own unrolled copy."""
+    if stage == FORWARD:
+        outer_stage(radix, FORWARD, x, first, last, span, roots)
+    elif stage == BACKWARD:
+        outer_stage(radix, BACKWARD, x, first, last, span, roots)
+    elif stage == FROM_TILE:
+        outer_stage(radix, FROM_TILE, x, first, last, span, roots)
+    elif stage == TO_TILE:
+        outer_stage(radix, TO_TILE, x, first, last, span, roots)
+    elif stage == LAST_FORWARD:
+        inner_stage(radix, LAST_FORWARD, x, first, last)
+    elif stage == FIRST_BACKWARD:
+        inner_stage(radix, FIRST_BACKWARD, x, first, last)
+    elif stage == MIDDLE:
+        inner_stage(radix, MIDDLE, x, first, last)
     else:
-        middle_stage(5, s, lines, table, rows, ahead)
-    for k in range(s.stages - 2, -1, -1):
-        any_outer_stage(s.radices[k], True, s, span, rows, ahead)
-        span *= s.radices[k]
+        inner_stage(radix, SHEARED_MIDDLE, x, first, last)
+
+
+cdef void run_stage(
+    int radix, Stage stage, const Transform* x, Py_ssize_t first, Py_ssize_t last, Py_ssize_t span,
+    const double* roots,
+) noexcept nogil:
+    if radix == 2:
+        stage_of_radix(2, stage, x[0], first, last, span, roots)
+    elif radix == 3:
+        stage_of_radix(3, stage, x[0], first, last, span, roots)
+    elif radix == 4:
+        stage_of_radix(4, stage, x[0], first, last, span, roots)
+    elif radix == 5:
+        stage_of_radix(5, stage, x[0], first, last, span, roots)
+    elif radix == 6:
+        stage_of_radix(6, stage, x[0], first, last, span, roots)
+    elif radix == 7:
+        stage_of_radix(7, stage, x[0], first, last, span, roots)
+    else:
+        stage_of_radix(8, stage, x[0], first, last, span, roots)
+
+
+cdef inline void across_lanes(Complex* z) noexcept nogil:
+    cdef vec re[LANES]
+    cdef vec im[LANES]
+    cdef int k
+    for k in range(LANES):
+        re[k], im[k] = z[k].re, z[k].im
+    transpose(re)
+    transpose(im)
+    for k in range(LANES):
+        z[k] = Complex(re[k], im[k])
+
+
+cdef inline void to_lane_modes(Complex* z, const double* twiddles) noexcept nogil:
+    """From LANES rows to their modes: z_k then holds mode k of each of them."""
+    cdef int k
+    across_lanes(z)
+    for k in range(1, LANES):
+        z[k] = times(z[k], load_pair(twiddles + ROW * (k - 1), LANES))
+    butterfly(LANES, z)
+
+
+cdef inline void from_lane_modes(Complex* z, const double* twiddles) noexcept nogil:
+    """The inverse, for values whose parts are swapped."""
+    cdef int k
+    butterfly(LANES, z)
+    for k in range(1, LANES):
+        z[k] = times(z[k], load_pair(twiddles + ROW * (k - 1), LANES))
+    across_lanes(z)
+
+
+cdef void lone_middle(const Transform* shared, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    """`backward` holds the twiddles between the rows and the lanes."""
+    cdef Transform x = shared[0]
+    cdef const double* all_twiddles = x.sweep.backward
+    cdef const double* twiddles
+    cdef Complex z[LARGEST_RADIX]
+    cdef Py_ssize_t row
+    cdef int k
+    for row from first <= row < last by LANES:
+        twiddles = all_twiddles + 2 * (LANES - 1) * row
+        for k in range(LANES):
+            z[k] = load_pair(x.work + ROW * (row + k), LANES)
+        to_lane_modes(z, twiddles)
+        for k in range(LANES):
+            z[k] = swapped(times(z[k], entries_at(x.table + ROW * (row + k))))
+        from_lane_modes(z, twiddles)
+        for k in range(LANES):
+            store_pair(x.work + ROW * (row + k), LANES, swapped(z[k]))
+
+
+cdef void transform(
+    const Transform* x, bint forwards, bint backwards, int level, Py_ssize_t first,
+    Py_ssize_t last, Py_ssize_t size, const double* roots,
+) noexcept nogil:
+    """The stages from `level` inwards, or back, or both with the table between.
+
+    The rows from `first` to `last` hold blocks of `size`. Large ones are taken one at a time.
+    """
+    cdef const Sweep* s = x.sweep
+    cdef int radix = s.radices[level]
+    cdef Py_ssize_t row, span = s.radices[s.stages + level], batch = last - first
+    cdef bint at_tile = level == 0 and s.method == THROUGH_FOURIER
+    if span == 1:
+        fetch_ahead(x.ahead, batch // 2 + 1)
+        if forwards and backwards and not s.lone:
+            run_stage(radix, SHEARED_MIDDLE if s.shear_pitch else MIDDLE, x, first, last, 1, NULL)
+            return
+        if forwards:
+            run_stage(radix, LAST_FORWARD, x, first, last, 1, NULL)
+        if forwards and backwards:
+            lone_middle(x, first, last)
+        if backwards:
+            run_stage(radix, FIRST_BACKWARD, x, first, last, 1, NULL)
+        return
+    if forwards:
+        run_stage(radix, FROM_TILE if at_tile else FORWARD, x, first, last, span, roots)
+    if size > CACHED_ROWS and not (s.lone and span % LANES):
+        batch = span
+    for row from first <= row < last by batch:
+        transform(x, forwards, backwards, level + 1, row, row + batch, span,
+                  roots + 2 * span * (radix - 1))
+    if backwards:
+        run_stage(radix, TO_TILE if at_tile else BACKWARD, x, first, last, span, roots)
+
+
+include "sines.pxi"
+
+
+cdef void fast_flow(
+    const Sweep* s, const Tile* t, Py_ssize_t start, const double* table, double* work, Ahead* ahead
+) noexcept nogil:
+    """The table holds the factor that undoes the two transforms."""
+    cdef Transform x = Transform(s, table, work, t.psi + start, NULL, t.plane, ahead)
+    cdef Py_ssize_t rows = s.modes
+    if t.delta:
+        x.delta = t.delta + start
+    if t.parts == 1:  # the spare plane stands in for the imaginary parts
+        x.to_im = t.components * t.plane - start
+        memset(x.psi + x.to_im, 0, t.size * sizeof(double))
+    if s.method == THROUGH_SINES:
+        sine_flow(&x)
+    else:
+        # The lanes' stage takes whole squares of rows.
+        memset(work + ROW * rows, 0, (whole_vectors(rows) - rows) * ROW * sizeof(double))
+        transform(&x, True, True, 0, 0, rows, rows, s.forward)

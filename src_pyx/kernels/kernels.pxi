@@ -4,16 +4,18 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.string cimport memset
 
 from gpecore._kernel_table cimport (
-    CHUNK, COMPLEX_MATRIX, FOURIER_LINES, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER, Field,
-    KernelTable, Local, Source, Sweep,
+    CHUNK, COMPLEX_MATRIX, LINEAR, POINTWISE, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER,
+    THROUGH_SINES, Field, KernelTable, Local, Source, Sweep, TileFlow, Visit,
 )
 
 include "blas.pxi"
 include "vector_math.pxi"
 include "tiles.pxi"
+include "butterflies.pxi"
 include "fourier.pxi"
-include "linear_flow.pxi"
+include "dense_flow.pxi"
 include "pointwise_flow.pxi"
+include "visit.pxi"
 
 
 cdef inline void accumulate(
@@ -59,6 +61,6 @@ def expm1_in_place(double complex[::1] values not None):
                 pairs[at], pairs[at + 1] = apart[lane], apart[LANES + lane]
 
 
-cdef KernelTable functions = KernelTable(sweep, pointwise, mix, accumulate, weighted_squares)
+cdef KernelTable functions = KernelTable(visit, accumulate, weighted_squares)
 table = PyCapsule_New(&functions, b"gpecore.kernels", NULL)
 lanes = LANES

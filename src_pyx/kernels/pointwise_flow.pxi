@@ -1,17 +1,14 @@
-# Flows that act node by node. Each adds (factor - 1) psi to delta.
+# Flows that act node by node, on a tile. Each adds (factor - 1) psi.
 
 
-cdef inline Complex value_at(Field f, Py_ssize_t at) noexcept nogil:
-    cdef Complex psi = Complex(load(f.base + at) + load(f.delta + at), splat(0))
+cdef inline Complex value_at(Tile f, Py_ssize_t at) noexcept nogil:
+    return Complex(load(f.psi + at), load(f.psi + at + f.plane) if f.parts == 2 else splat(0))
+
+
+cdef inline void add_change(Tile f, Py_ssize_t at, Complex change) noexcept nogil:
+    add_part(f, at, change.re)
     if f.parts == 2:
-        psi.im = load(f.base + at + f.plane) + load(f.delta + at + f.plane)
-    return psi
-
-
-cdef inline void add_change(Field f, Py_ssize_t at, Complex change) noexcept nogil:
-    add_to(f.delta + at, change.re)
-    if f.parts == 2:
-        add_to(f.delta + at + f.plane, change.im)
+        add_part(f, at + f.plane, change.im)
 
 
 cdef inline vec density_of(Complex psi) noexcept nogil:
@@ -23,7 +20,7 @@ cdef inline double strength_now(const Source* source, const double* amplitudes) 
 
 
 cdef inline void fill_densities(
-    Field f, Py_ssize_t start, Py_ssize_t count, double* densities
+    Tile f, Py_ssize_t start, Py_ssize_t count, double* densities
 ) noexcept nogil:
     cdef Py_ssize_t i, c
     for c in range(f.components):
@@ -32,12 +29,13 @@ cdef inline void fill_densities(
                   density_of(value_at(f, c * f.parts * f.plane + start + i)))
 
 
-cdef bint fill_potential(
-    const Local* local, Field f, int c, const double* amplitudes, Py_ssize_t start,
+cdef const double* potential_of(
+    const Local* local, Tile f, int c, const double* amplitudes, Py_ssize_t start,
     Py_ssize_t count, const double* densities, double* potential,
 ) noexcept nogil:
-    """All that component c feels, and that its flow leaves constant. False if there is none."""
+    """All that component c feels, and that its flow leaves constant. NULL if there is none."""
     cdef bint fresh = True
+    cdef const double* profile
     cdef const Source* source
     cdef double strength
     cdef Py_ssize_t i
@@ -52,31 +50,35 @@ cdef bint fill_potential(
         source = local.sources + k
         if source.component not in (-1, c) or (source.power and local.decay):
             continue
-        strength = strength_now(source, amplitudes)
+        strength, profile = strength_now(source, amplitudes), f.profiles + k * f.plane + start
         if source.power:
             for i from 0 <= i < count by LANES:
                 term = strength * modulus_power(load(densities + c * CHUNK + i), source.power)
                 if source.profile:
-                    term = term * load(source.profile + start + i)
+                    term = term * load(profile + i)
                 store(potential + i, term if fresh else term + load(potential + i))
+        elif fresh and strength == 1 and k == local.source_count - 1:
+            return profile
         else:
-            accumulate(potential, source.profile + start, strength, fresh, count)
+            accumulate(potential, profile, strength, fresh, count)
         fresh = False
-    return not fresh
+    return NULL if fresh else potential
 
 
-cdef inline void add_multiple(Field f, Py_ssize_t at, Complex factor) noexcept nogil:
-    """delta += factor psi, for a complex state."""
-    cdef Complex delta = load_pair(f.delta + at, f.plane)
-    cdef Complex psi = plus(load_pair(f.base + at, f.plane), delta)
-    store_pair(f.delta + at, f.plane, Complex(
-        delta.re + factor.re * psi.re - factor.im * psi.im,
-        delta.im + factor.re * psi.im + factor.im * psi.re,
-    ))
+cdef inline void add_multiple(Tile f, Py_ssize_t at, Complex factor) noexcept nogil:
+    """Add factor psi, for a complex state."""
+    cdef Complex psi = load_pair(f.psi + at, f.plane)
+    cdef Complex change
+    if f.delta:
+        change = times(factor, psi)
+        store_pair(f.psi + at, f.plane, plus(psi, change))
+        store_pair(f.delta + at, f.plane, plus(load_pair(f.delta + at, f.plane), change))
+    else:
+        store_pair(f.psi + at, f.plane, plus(psi, times(factor, psi)))
 
 
 cdef inline void turn_phase(
-    Field f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset,
+    Tile f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset,
     const double* potential, double* angles,
 ) noexcept nogil:
     """psi exp(-i length (offset + potential + beta |psi|^2))."""
@@ -98,6 +100,13 @@ cdef inline void turn_phase(
             add_multiple(f, at + i, first)
             add_multiple(f, at + i + LANES, second)
             i += 2 * LANES
+    elif all_within(widest, MIDDLE_ANGLE):
+        while i + LANES < count:
+            first = middle_turn_minus_one(load(angles + i))
+            second = middle_turn_minus_one(load(angles + i + LANES))
+            add_multiple(f, at + i, first)
+            add_multiple(f, at + i + LANES, second)
+            i += 2 * LANES
     elif all_within(widest, WIDE_ANGLE):
         while i + LANES < count:
             first = wide_turn_minus_one(load(angles + i))
@@ -111,7 +120,7 @@ cdef inline void turn_phase(
 
 
 cdef inline void decay_cubic(
-    Field f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset
+    Tile f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset
 ) noexcept nogil:
     """`decay_general` for imaginary time and a uniform W: psi exp(-W t) / sqrt(1 + u)."""
     cdef Py_ssize_t i
@@ -128,7 +137,7 @@ cdef inline void decay_cubic(
 
 
 cdef void decay_general(
-    const Local* local, Field f, Py_ssize_t at, Py_ssize_t count, double length, double strength,
+    const Local* local, Tile f, Py_ssize_t at, Py_ssize_t count, double length, double strength,
     const double* profile, double power, double offset, const double* potential, double* actions,
 ) noexcept nogil:
     """The exact flow of psi_t = -(a + i b) (W + g |psi|^p) psi, a Bernoulli equation in |psi|^p.
@@ -155,77 +164,75 @@ cdef void decay_general(
 
 
 cdef void conservative_chunk(
-    const Local* local, Field f, double length, const double* amplitudes, Py_ssize_t start,
+    const Local* local, Tile f, double length, const double* amplitudes, Py_ssize_t start,
     Py_ssize_t count, double* scratch,
 ) noexcept nogil:
     cdef double* potential = scratch + CHUNK
     cdef double* densities = scratch + 2 * CHUNK
-    cdef bint felt
+    cdef const double* felt
     cdef int c
     f.parts = 2  # always so in real time; saying it takes the tests out of the loops
     if local.stage_count > 1:
         fill_densities(f, start, count, densities)
     for c in range(f.components):
-        felt = fill_potential(local, f, c, amplitudes, start, count, densities, potential)
+        felt = potential_of(local, f, c, amplitudes, start, count, densities, potential)
         turn_phase(f, 2 * c * f.plane + start, count, length, local.beta[c * f.components + c],
-                   local.offsets[c], potential if felt else NULL, scratch)
+                   local.offsets[c], felt, scratch)
 
 
 cdef void dissipative_chunk(
-    const Local* local, Field f, double length, const double* amplitudes, Py_ssize_t start,
+    const Local* local, Tile f, double length, const double* amplitudes, Py_ssize_t start,
     Py_ssize_t count, double* scratch,
 ) noexcept nogil:
     cdef double* potential = scratch + CHUNK
     cdef double* densities = scratch + 2 * CHUNK
     cdef const Source* source
+    cdef const double* profile
     cdef Py_ssize_t at
     cdef double beta, span
-    cdef bint felt
+    cdef const double* felt
     cdef int k, c
     for k in range(local.stage_count):
         c, span = local.stages[k].component, length * local.stages[k].share
         at, beta = c * f.parts * f.plane + start, local.beta[c * f.components + c]
         if local.stages[k].source >= 0:
             source = local.sources + local.stages[k].source
+            profile = f.profiles + local.stages[k].source * f.plane
             decay_general(local, f, at, count, span, strength_now(source, amplitudes),
-                          source.profile + start if source.profile else NULL, source.power,
-                          0, NULL, scratch)
+                          profile + start if source.profile else NULL, source.power, 0, NULL,
+                          scratch)
             continue
         if f.components > 1:
             fill_densities(f, start, count, densities)
-        felt = fill_potential(local, f, c, amplitudes, start, count, densities, potential)
+        felt = potential_of(local, f, c, amplitudes, start, count, densities, potential)
         if felt or local.turn:
             decay_general(local, f, at, count, span, beta, NULL, 2, local.offsets[c],
-                          potential if felt else NULL, scratch)
+                          felt, scratch)
         else:
             decay_cubic(f, at, count, span * local.decay, beta, local.offsets[c])
 
 
 cdef void pointwise(
-    const Local* local, const Field* f, double length, const double* amplitudes,
-    Py_ssize_t start, Py_ssize_t stop, double* scratch,
+    const Local* local, const Tile* f, double length, const double* amplitudes, double* scratch
 ) noexcept nogil:
-    cdef Py_ssize_t count
-    while start < stop:
-        count = min(<Py_ssize_t>CHUNK, stop - start)
+    cdef Py_ssize_t start, count
+    for start from 0 <= start < f.size by CHUNK:
+        count = min(<Py_ssize_t>CHUNK, f.size - start)
         if local.decay:
             dissipative_chunk(local, f[0], length, amplitudes, start, count, scratch)
         else:
             conservative_chunk(local, f[0], length, amplitudes, start, count, scratch)
-        start += count
 
 
-cdef void mix(
-    const Field* field, const double* matrix, Py_ssize_t start, Py_ssize_t stop
-) noexcept nogil:
+cdef void mix(const Tile* tile, const double* matrix) noexcept nogil:
     """Add a complex 2 x 2 matrix times the two components."""
-    cdef Field f = field[0]
+    cdef Tile f = tile[0]
     cdef Py_ssize_t i, second = f.parts * f.plane
     cdef Complex entries[4]
     cdef Complex up, down
     for i in range(4):
         entries[i] = Complex(splat(matrix[2 * i]), splat(matrix[2 * i + 1]))
-    for i from start <= i < stop by LANES:
+    for i from 0 <= i < f.size by LANES:
         up, down = value_at(f, i), value_at(f, second + i)
         add_change(f, i, plus(times(entries[0], up), times(entries[1], down)))
         add_change(f, second + i, plus(times(entries[2], up), times(entries[3], down)))

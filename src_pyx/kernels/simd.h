@@ -88,6 +88,37 @@ INLINE vec binary_exponent(vec x) {
 #else
 #define PICK(a, b, ...) __builtin_shuffle(a, b, (vec_bits){__VA_ARGS__})
 #endif
+#if LANES == 2
+#define EVENS 0, 2
+#define ODDS_REVERSED 3, 1
+#define LOWS 0, 2
+#define HIGHS 1, 3
+#define ZIP_FIRST 0, 3
+#define ZIP_SECOND 1, 2
+#elif LANES == 4
+#define EVENS 0, 2, 4, 6
+#define ODDS_REVERSED 7, 5, 3, 1
+#define LOWS 0, 4, 2, 6
+#define HIGHS 1, 5, 3, 7
+#define ZIP_FIRST 0, 7, 1, 6
+#define ZIP_SECOND 2, 5, 3, 4
+#else
+#define EVENS 0, 2, 4, 6, 8, 10, 12, 14
+#define ODDS_REVERSED 15, 13, 11, 9, 7, 5, 3, 1
+#define LOWS 0, 8, 2, 10, 4, 12, 6, 14
+#define HIGHS 1, 9, 3, 11, 5, 13, 7, 15
+#define ZIP_FIRST 0, 15, 1, 14, 2, 13, 3, 12
+#define ZIP_SECOND 4, 11, 5, 10, 6, 9, 7, 8
+#endif
+/* Two vectors in a row, taken apart; and the first and second of them again, from those parts. */
+INLINE vec evens(vec a, vec b) { return PICK(a, b, EVENS); }
+INLINE vec odds_reversed(vec a, vec b) { return PICK(a, b, ODDS_REVERSED); }
+INLINE vec zip_first(vec even, vec odd) { return PICK(even, odd, ZIP_FIRST); }
+INLINE vec zip_second(vec even, vec odd) { return PICK(even, odd, ZIP_SECOND); }
+/* The first, or the second, of each pair: those of a and of b take turns. */
+INLINE vec lows(vec a, vec b) { return PICK(a, b, LOWS); }
+INLINE vec highs(vec a, vec b) { return PICK(a, b, HIGHS); }
+
 #define LIST(...) __VA_ARGS__
 #define SWAP_BLOCKS(span, low, high)                           \
     UNROLL for (int i = 0; i < LANES; i++) if (!(i & span)) {  \

@@ -9,22 +9,24 @@
 /* A patch of C lives in registers: 4 x 3 vectors of the 16, or 8 x 3 of AVX-512's 32. */
 #define PATCH_ROWS (LANES == 8 ? 8 : 4)
 
-/* The next tile's memory: `rows` pieces of `width` doubles in each of 4 arrays. Its strides
+/* The next tile's memory: `rows` pieces of `width` doubles in each of some arrays. Its strides
    defeat the hardware's prefetcher, so the arithmetic asks for it bit by bit, and hides the wait. */
+enum { MOST_AHEAD = 8 };
 typedef struct {
-    const double *arrays[4];
-    ptrdiff_t at, stride, rows;
+    const double *arrays[MOST_AHEAD];
+    int count;
+    ptrdiff_t at, stride, rows, width;
 } Ahead;
 
-INLINE void fetch_ahead(Ahead *ahead, const int width) {
-    UNROLL for (int row = 0; row < PATCH_ROWS / 4; row++) {
-        if (ahead->rows <= 0) return;
-        UNROLL for (int k = 0; k < 4; k++)
-            UNROLL for (int i = width - 1; i >= 0; i -= 8)
-                __builtin_prefetch(ahead->arrays[k] + ahead->at + i, 0, 2);
-        ahead->at += ahead->stride;
-        ahead->rows--;
-    }
+INLINE void fetch_ahead(Ahead *ahead, ptrdiff_t rows) {
+    if (ahead->rows <= 0) return;
+    rows = rows < ahead->rows ? rows : ahead->rows;
+    for (int k = 0; k < ahead->count; k++)
+        for (ptrdiff_t i = ahead->at + ahead->width - 1; i >= ahead->at; i -= 8)
+            for (ptrdiff_t row = 0; row < rows; row++)
+                __builtin_prefetch(ahead->arrays[k] + i + row * ahead->stride, 0, 2);
+    ahead->at += rows * ahead->stride;
+    ahead->rows -= rows;
 }
 
 INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
@@ -53,7 +55,7 @@ INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
 
 #define PANEL(rows, vectors)                                                           \
     for (ptrdiff_t i = first; i < last; i += rows)                                     \
-        fetch_ahead(ahead, 3 * LANES),                                                 \
+        fetch_ahead(ahead, PATCH_ROWS / 4),                                              \
         product_patch(rows, vectors, depth, a + i * lda, lda, b + j * LANES, ldb,      \
                       adds, c0 + i * ldc + j * LANES, c + i * ldc + j * LANES, ldc)
 

@@ -1,28 +1,30 @@
-# Moving a cache-sized tile of lines between the state and scratch space.
+# A tile: a few lines of the state, in scratch space that stays in the cache.
 #
-# A tile's row holds one node or mode of every line: the real parts, then the imaginary ones.
-# Folding pairs node i with node n - 1 - i. The middle node of an odd axis pairs with itself,
-# and the matrices allow for that.
+# Each plane holds node i of every line in row i. A spare plane follows those of the components.
 
 cdef extern from "small_product.h" nogil:
+    enum: MOST_AHEAD
     ctypedef struct Ahead:
-        const double* arrays[4]
-        Py_ssize_t at, stride, rows
+        const double* arrays[MOST_AHEAD]
+        int count
+        Py_ssize_t at, stride, rows, width
     void small_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a,
                        Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc,
                        Ahead* ahead)
     void small_product_plus(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a,
                             Py_ssize_t lda, const double* b, Py_ssize_t ldb, const double* c0,
                             double* c, Py_ssize_t ldc, Ahead* ahead)
-    void fetch_ahead(Ahead* ahead, int width)
+    void fetch_ahead(Ahead* ahead, Py_ssize_t rows)
 
 cdef struct Tile:
+    double* psi
+    double* delta       # NULL if the state has none
+    double* profiles    # a plane for each source
+    Py_ssize_t plane
     Py_ssize_t lines
-    Py_ssize_t to_im    # from a real part to its imaginary one
+    Py_ssize_t size     # doubles of a plane that are in use
+    int components
     int parts
-    int blocks
-    Py_ssize_t pitch    # of a row
-    Py_ssize_t block    # from an even row to its odd partner
 
 
 cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
@@ -33,110 +35,10 @@ cdef inline void add_to(double* target, vec change) noexcept nogil:
     store(target, load(target) + change)
 
 
-cdef inline void gather_across(
-    const Sweep* s, Tile t, const double* base, const double* delta, double* rows
-) noexcept nogil:
-    """Lines that lie side by side in memory."""
-    cdef Py_ssize_t i, j, near, far
-    cdef vec a, b
-    for i in range(s.modes):
-        near, far = i * s.stride, (s.nodes - 1 - i) * s.stride
-        for j from 0 <= j < t.lines by LANES:
-            a = load(base + near + j) + load(delta + near + j)
-            if t.blocks == 2:
-                b = load(base + far + j) + load(delta + far + j)
-                store(rows + i * t.pitch + t.block + j, a - b)
-                a = a + b
-            store(rows + i * t.pitch + j, a)
-
-
-cdef inline void scatter_across(
-    const Sweep* s, Tile t, const double* rows, double* delta
-) noexcept nogil:
-    cdef Py_ssize_t i, j
-    cdef vec even, odd
-    for i in range(s.modes):
-        for j from 0 <= j < t.lines by LANES:
-            even = load(rows + i * t.pitch + j)
-            if t.blocks == 2:
-                odd = load(rows + i * t.pitch + t.block + j)
-                add_to(delta + (s.nodes - 1 - i) * s.stride + j, even - odd)
-                even = even + odd
-            add_to(delta + i * s.stride + j, even)
-
-
-cdef inline void load_square(
-    const double* base, const double* delta, Py_ssize_t stride, vec* square
-) noexcept nogil:
-    cdef int k
-    for k in range(LANES):
-        square[k] = load(base + k * stride) + load(delta + k * stride)
-    transpose(square)
-
-
-cdef inline void add_square(double* delta, Py_ssize_t stride, vec* square) noexcept nogil:
-    cdef int k
-    transpose(square)
-    for k in range(LANES):
-        add_to(delta + k * stride, square[k])
-
-
-cdef inline Py_ssize_t rows_in_squares(const Sweep* s, Tile t) noexcept nogil:
-    """All of them, unless the last square would hold the middle node alone."""
-    return s.modes - (t.blocks == 2 and s.nodes % (2 * LANES) == 1)
-
-
-cdef inline void gather_along(
-    const Sweep* s, Tile t, const double* base, const double* delta, double* rows
-) noexcept nogil:
-    """Lines that are contiguous, transposed a square at a time."""
-    cdef Py_ssize_t i, j, at, count = rows_in_squares(s, t)
-    cdef int k
-    cdef vec near[LANES]
-    cdef vec far[LANES]
-    if count < s.modes:
-        for j in range(t.lines):
-            at = j * s.line_stride + count
-            rows[count * t.pitch + j] = 2 * (base[at] + delta[at])
-            rows[count * t.pitch + t.block + j] = 0
-    for j from 0 <= j < t.lines by LANES:
-        for i from 0 <= i < count by LANES:
-            at = j * s.line_stride + i
-            load_square(base + at, delta + at, s.line_stride, near)
-            if t.blocks == 2:
-                at = j * s.line_stride + s.nodes - LANES - i
-                load_square(base + at, delta + at, s.line_stride, far)
-                for k in range(LANES):
-                    store(rows + (i + k) * t.pitch + t.block + j, near[k] - far[LANES - 1 - k])
-                    near[k] = near[k] + far[LANES - 1 - k]
-            for k in range(LANES):
-                store(rows + (i + k) * t.pitch + j, near[k])
-
-
-cdef inline void scatter_along(const Sweep* s, Tile t, double* rows, double* delta) noexcept nogil:
-    cdef Py_ssize_t i, j, count = rows_in_squares(s, t)
-    cdef int k
-    cdef vec odd
-    cdef vec near[LANES]
-    cdef vec far[LANES]
-    if count < s.modes:
-        for j in range(t.lines):
-            delta[j * s.line_stride + count] += 2 * rows[count * t.pitch + j]
-    for j from 0 <= j < t.lines by LANES:
-        # The last square may overshoot, and must add nothing there.
-        for i in range(count, whole_vectors(count)):
-            for k in range(t.blocks):
-                store(rows + i * t.pitch + k * t.block + j, splat(0))
-        for i from 0 <= i < count by LANES:
-            for k in range(LANES):
-                near[k] = load(rows + (i + k) * t.pitch + j)
-            if t.blocks == 2:
-                for k in range(LANES):
-                    odd = load(rows + (i + k) * t.pitch + t.block + j)
-                    far[LANES - 1 - k] = near[k] - odd
-                    near[k] = near[k] + odd
-                add_square(delta + j * s.line_stride + s.nodes - LANES - i, s.line_stride, far)
-            add_square(delta + j * s.line_stride + i, s.line_stride, near)
+cdef inline void add_part(Tile f, Py_ssize_t at, vec change) noexcept nogil:
+    add_to(f.psi + at, change)
+    if f.delta:
+        add_to(f.delta + at, change)
 
 
 cdef inline Complex load_pair(const double* re, Py_ssize_t to_im) noexcept nogil:
@@ -146,3 +48,63 @@ cdef inline Complex load_pair(const double* re, Py_ssize_t to_im) noexcept nogil
 cdef inline void store_pair(double* re, Py_ssize_t to_im, Complex value) noexcept nogil:
     store(re, value.re)
     store(re + to_im, value.im)
+
+
+cdef inline void copy_rows(
+    Py_ssize_t rows, Py_ssize_t lines, const double* source, Py_ssize_t source_pitch,
+    double* target, Py_ssize_t target_pitch,
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for i in range(rows):
+        for j from 0 <= j < lines by LANES:
+            store(target + i * target_pitch + j, load(source + i * source_pitch + j))
+
+
+cdef inline void transpose_square(
+    const double* source, Py_ssize_t source_pitch, double* target, Py_ssize_t target_pitch
+) noexcept nogil:
+    cdef vec square[LANES]
+    cdef int k
+    for k in range(LANES):
+        square[k] = load(source + k * source_pitch)
+    transpose(square)
+    for k in range(LANES):
+        store(target + k * target_pitch, square[k])
+
+
+cdef inline void move_lines(
+    const Sweep* s, Py_ssize_t lines, bint inwards, double* state, double* tile
+) noexcept nogil:
+    cdef Py_ssize_t i, j, rows = s.rows, stride = s.stride, line_stride = s.line_stride
+    if stride > 1 and inwards:
+        copy_rows(rows, lines, state, stride, tile, lines)
+    elif stride > 1:
+        copy_rows(rows, lines, tile, lines, state, stride)
+    else:  # each line is contiguous
+        for j from 0 <= j < lines by LANES:
+            for i from 0 <= i < rows by LANES:
+                if inwards:
+                    transpose_square(state + j * line_stride + i, line_stride,
+                                     tile + i * lines + j, lines)
+                else:
+                    transpose_square(tile + i * lines + j, lines, state + j * line_stride + i,
+                                     line_stride)
+
+
+cdef void gather(const Sweep* s, Py_ssize_t lines, const double* state, double* tile) noexcept nogil:
+    # The usual widths are spelt out, so that the compiler can unroll.
+    if lines == LANES:
+        move_lines(s, LANES, True, <double*>state, tile)
+    elif lines == 3 * LANES:
+        move_lines(s, 3 * LANES, True, <double*>state, tile)
+    else:
+        move_lines(s, lines, True, <double*>state, tile)
+
+
+cdef void scatter(const Sweep* s, Py_ssize_t lines, double* state, double* tile) noexcept nogil:
+    if lines == LANES:
+        move_lines(s, LANES, False, state, tile)
+    elif lines == 3 * LANES:
+        move_lines(s, 3 * LANES, False, state, tile)
+    else:
+        move_lines(s, lines, False, state, tile)

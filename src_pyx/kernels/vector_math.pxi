@@ -17,13 +17,20 @@ cdef extern from "simd.h" nogil:
     vec power_of_two(vec)
     vec binary_exponent(vec)
     void transpose(vec* rows)
+    vec evens(vec, vec)
+    vec odds_reversed(vec, vec)
+    vec zip_first(vec, vec)
+    vec zip_second(vec, vec)
+    vec lows(vec, vec)
+    vec highs(vec, vec)
 
 cdef extern from *:
     """
     #define SMALL_ANGLE 0.125
+    #define MIDDLE_ANGLE 1.0
     #define WIDE_ANGLE 1e6
     """
-    const double SMALL_ANGLE, WIDE_ANGLE
+    const double SMALL_ANGLE, MIDDLE_ANGLE, WIDE_ANGLE
 
 cdef struct Complex:
     vec re
@@ -36,6 +43,14 @@ cdef inline Complex times(Complex a, Complex b) noexcept nogil:
 
 cdef inline Complex plus(Complex a, Complex b) noexcept nogil:
     return Complex(a.re + b.re, a.im + b.im)
+
+
+cdef inline Complex minus(Complex a, Complex b) noexcept nogil:
+    return Complex(a.re - b.re, a.im - b.im)
+
+
+cdef inline Complex swapped(Complex a) noexcept nogil:
+    return Complex(a.im, a.re)
 
 
 cdef Complex huge_turn_minus_one(vec angle) noexcept nogil:
@@ -73,6 +88,16 @@ cdef inline Complex small_turn_minus_one(vec angle) noexcept nogil:
         z * (-0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. - z * (1 / 3628800.))))),
         angle + angle * z * (-1 / 6. + z * (1 / 120. + z * (-1 / 5040. + z * (1 / 362880.)))),
     )
+
+
+cdef inline Complex middle_turn_minus_one(vec angle) noexcept nogil:
+    cdef vec z = angle * angle
+    cdef vec c = 1 / 479001600. + z * (-1 / 87178291200. + z * (1 / 20922789888000.
+                                                                - z * (1 / 6402373705728e3)))
+    cdef vec s = 1 / 6227020800. + z * (-1 / 1307674368000. + z * (1 / 355687428096000.))
+    c = -0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. + z * (-1 / 3628800. + z * c))))
+    s = 1 / 120. + z * (-1 / 5040. + z * (1 / 362880. + z * (-1 / 39916800. + z * s)))
+    return Complex(z * c, angle + angle * z * (-1 / 6. + z * s))
 
 
 cdef inline Complex turn_minus_one(vec angle) noexcept nogil:

@@ -6,12 +6,13 @@ import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import fft
 from scipy.integrate import solve_ivp
 
 import gpecore as gp
 from gpecore import _engine
 from gpecore._algebra import Algebra
-from gpecore._plan import linear_flow, plan, sweeps
+from gpecore._plan import fast_sweeps, linear_flow, plan, sweeps
 from gpecore._space import boxes
 from gpecore.schemes import affine, blanes_moan, extrapolated, lie, strang
 from tests.common import distance, gaussian, lopsided, noise, start_for, stepped, unresolved
@@ -122,23 +123,64 @@ def test_fast_transforms_equal_the_matrices(kernels, shape, rotation, monkeypatc
     eq = gp.Equation(len(shape), [[1, 2], [2, 3]], 0.8, [*rotation, gp.Rabi(0.5, 0.2)])
     state = gp.State(basis, noise((2, *shape)))
     ours = stepped(eq, state, strang(), 0.05)
-    monkeypatch.setitem(sweeps.SHORTEST_FAST, len(shape), 10**6)
+    monkeypatch.setitem(fast_sweeps.SHORTEST_FAST, len(shape), 10**6)
     dense = stepped(eq, state, strang(), 0.05)
     monkeypatch.setitem(boxes.LONGEST_DENSE_BOX, len(shape), 1)
     assert distance(stepped(eq, state, strang(), 0.05), dense) < 1e-14
     assert distance(ours, dense) < 1e-14
 
 
+SIZES = [1, 7, 12, 14, 16, 18, 21, 25, 27, 35, 36, 40, 49, 50, 60, 64]
+LONE_SIZES = [32, 48, 56, 64, 80, 112, 200, 256, 336, 392, 750, 1000, 1029, 2160, 4096, 40_000]
+
+
+def assert_fast_flows_match_scipy(shape, kinds, real):
+    """Three steps with a potential that separates, one that does not, and a second component."""
+    basis = gp.Basis(*(kind(n, (-n / 2, n / 2)) for kind, n in zip(kinds, shape, strict=False)))
+    bumps, psi = noise(shape, 1).real, noise((2, *shape)).real if real else noise((2, *shape))
+    beta, gamma = np.array([[0.5, 0.2], [0.2, 0.3]]), 1 / max(shape)
+    eq = gp.Equation(len(shape), beta, gamma, [gp.Potential(bumps, 1)])
+    trap, rate = sum(0.5 * (gamma * x) ** 2 for x in basis.mesh), 1 if real else 1j
+    if real:
+        eq, beta = gp.Equation(len(shape), 0 * beta, gamma, eq.terms), 0 * beta
+        ours = gp.gradient_flow(eq, gp.State(basis, psi), 0.3, dt=0.1, scheme=strang()).state
+    else:
+        ours = stepped(eq, gp.State(basis, psi), strang(), 0.1, 3)
+    for half in range(6):
+        for at, axis in enumerate(basis.axes if half % 2 else (), 1):
+            lines = np.moveaxis(psi, at, -1)
+            if isinstance(axis, gp.Sine):
+                k, there, back = np.arange(1, axis.n + 1) * np.pi / axis.n, fft.dst, fft.idst
+            else:
+                k, there, back = 2 * np.pi * fft.fftfreq(axis.n), fft.fft, fft.ifft
+            psi = np.moveaxis(back(np.exp(-0.05 * rate * k**2) * there(lines)), -1, at)
+        field = trap + np.tensordot(beta, abs(psi) ** 2, 1) + [0 * bumps, bumps]
+        psi = psi * np.exp(-0.05 * rate * field)
+    assert distance(ours, gp.State(basis, psi).normalized(ours.masses.tolist())) < 1e-14
+
+
+boxes_and_ways = (
+    st.lists(st.sampled_from([gp.Fourier, gp.Sine]), min_size=3, max_size=3),
+    st.booleans(),
+)
+
+
+@unresolved
 @shared_fixture
-@given(st.lists(st.sampled_from([1, 7, 16, 18, 25, 27, 40, 50, 60]), min_size=2, max_size=3))
-@example([1000, 3])
-@example([9, 2048])
-def test_our_fourier_transform(kernels, shape):
-    state = gp.State(gp.Basis(*(gp.Fourier(n, (0, n)) for n in shape)), noise(shape))
-    squares = sum(k**2 for k in np.ix_(*(2 * np.pi * np.fft.fftfreq(n) for n in shape)))
-    exact = np.fft.ifftn(np.exp(-0.15j * squares) * np.fft.fftn(state.psi))
-    ours = stepped(gp.Equation(len(shape), gamma=0), state, lie(), 0.3)
-    assert_allclose(ours.psi, exact, atol=2e-14)
+@given(st.lists(st.sampled_from(SIZES), min_size=2, max_size=3), *boxes_and_ways)
+@example([1000, 3], [gp.Sine, gp.Fourier], False)
+@example([9, 2048], [gp.Sine, gp.Fourier], False)
+@example([343, 384], [gp.Fourier, gp.Sine], True)
+def test_fast_flows(kernels, shape, kinds, real):
+    assert_fast_flows_match_scipy(tuple(shape), kinds, real)
+
+
+@unresolved
+@pytest.mark.parametrize("kind", [gp.Fourier, gp.Sine])
+@pytest.mark.parametrize("real", [False, True])
+def test_fast_flows_of_a_lone_line(kernels, kind, real):
+    for n in LONE_SIZES:
+        assert_fast_flows_match_scipy((n,), [kind], real)
 
 
 @pytest.mark.parametrize("largest_chain_state", [0, 10**9], ids=["flows", "chains"])

@@ -1,12 +1,19 @@
-# The linear flow along one axis, a tile of lines at a time: gather and fold, apply U - 1 by one of
-# the methods, unfold and add.
+# The linear flow along one axis by matrices: fold a tile, apply U - 1, unfold and add.
+#
+# A folded row holds one node or mode of every line: the real parts, then the imaginary ones.
+# Folding pairs node i with node n - 1 - i. The middle node of an odd axis pairs with itself,
+# and the matrices allow for that.
 
-cdef enum:
-    CACHED_PLANE = 8192  # doubles; a state with larger planes does not stay in the L2 cache
+cdef struct Folded:
+    Py_ssize_t lines
+    int parts
+    int blocks
+    Py_ssize_t pitch    # of a row
+    Py_ssize_t block    # from an even row to its odd partner
 
 
 cdef inline void product(
-    const Sweep* s, Tile t, const double* matrix, const double* rows, double* result, Ahead* ahead
+    const Sweep* s, Folded t, const double* matrix, const double* rows, double* result, Ahead* ahead
 ) noexcept nogil:
     if s.method == THROUGH_BLAS:
         blas_product(s.modes, t.pitch, s.modes, matrix, s.pitch, rows, t.pitch, False, result,
@@ -17,7 +24,7 @@ cdef inline void product(
 
 
 cdef inline void complex_product(
-    const Sweep* s, Tile t, Py_ssize_t count, const double* matrices, const double* rows,
+    const Sweep* s, Folded t, Py_ssize_t count, const double* matrices, const double* rows,
     double* result, Ahead* ahead,
 ) noexcept nogil:
     """(R + i S)(x + i y) = R (x + y) - (R + S) y + i (R (x + y) + (S - R) x), on `count` rows.
@@ -42,7 +49,7 @@ cdef inline void complex_product(
 
 
 cdef inline void scale_modes(
-    const Sweep* s, Tile t, const double* table, double* rows
+    const Sweep* s, Folded t, const double* table, double* rows
 ) noexcept nogil:
     """Each mode times its complex entry of the table."""
     cdef Py_ssize_t i, j
@@ -53,13 +60,13 @@ cdef inline void scale_modes(
         factor = Complex(splat(table[2 * i]), splat(table[2 * i + 1]))
         for j from 0 <= j < t.lines by LANES:
             if t.parts == 2:
-                store_pair(row + j, t.to_im, times(factor, load_pair(row + j, t.to_im)))
+                store_pair(row + j, t.lines, times(factor, load_pair(row + j, t.lines)))
             else:
                 store(row + j, factor.re * load(row + j))
 
 
 cdef inline void shear_modes(
-    const Sweep* s, Tile t, const double* table, double* rows
+    const Sweep* s, Folded t, const double* table, double* rows
 ) noexcept nogil:
     """(even, odd) becomes (A even + C odd, B odd - C even): momentum couples the two."""
     cdef Py_ssize_t i, j, pitch = s.shear_pitch
@@ -78,8 +85,22 @@ cdef inline void shear_modes(
             ))
 
 
-cdef void sweep_single_line(
-    const Sweep* s, const Field* f, Py_ssize_t start, const double* table, double* nodes
+cdef inline void unfold_line(
+    const Sweep* s, const double* even, const double* odd, double* line
+) noexcept nogil:
+    cdef Py_ssize_t i, modes = s.modes, last = s.nodes - 1
+    if s.blocks == 2:
+        for i in range(modes):
+            line[last - i] += even[i] - odd[i]
+        for i in range(modes):
+            line[i] += even[i] + odd[i]
+    else:
+        for i in range(modes):
+            line[i] += even[i]
+
+
+cdef void lone_dense_flow(
+    const Sweep* s, Tile f, Py_ssize_t start, const double* table, double* nodes
 ) noexcept nogil:
     """In 1D the vectors run along the line, and the parts are the rows of the product."""
     cdef Py_ssize_t i, at, width = whole_vectors(s.modes), last = s.nodes - 1
@@ -93,10 +114,10 @@ cdef void sweep_single_line(
     for part in range(f.parts):
         at, row = start + part * f.plane, nodes + part * width
         for i in range(s.modes):
-            row[i] = f.base[at + i] + f.delta[at + i]
+            row[i] = f.psi[at + i]
         if s.blocks == 2:
             for i in range(s.modes):
-                b = f.base[at + last - i] + f.delta[at + last - i]
+                b = f.psi[at + last - i]
                 row[block + i] = row[i] - b
                 row[i] += b
     for k in range(s.blocks):
@@ -116,24 +137,18 @@ cdef void sweep_single_line(
         table += 2 * s.modes
     for part in range(f.parts):
         at, row = start + part * f.plane, nodes + part * width
-        if s.blocks == 2:
-            for i in range(s.modes):
-                f.delta[at + last - i] += row[i] - row[block + i]
-                row[i] += row[block + i]
-        for i in range(s.modes):
-            f.delta[at + i] += row[i]
+        unfold_line(s, row, row + block, f.psi + at)
+        if f.delta:
+            unfold_line(s, row, row + block, f.delta + at)
 
 
 cdef inline double* apply_to_tile(
-    const Sweep* s, Tile t, const double* table, double* nodes, Ahead* ahead
+    const Sweep* s, Folded t, const double* table, double* nodes, Ahead* ahead
 ) noexcept nogil:
     """Returns where the result is."""
     cdef double* other = nodes + t.blocks * t.block
     cdef Py_ssize_t size = s.modes * s.pitch
     cdef int k
-    if t.blocks == 1 and s.method == THROUGH_FOURIER:
-        fourier_flow(s, t.lines, table, nodes, ahead)
-        return nodes
     for k in range(t.blocks):
         if s.method == COMPLEX_MATRIX:
             # The odd block of an odd axis has no middle node.
@@ -154,68 +169,51 @@ cdef inline double* apply_to_tile(
     return nodes
 
 
-cdef inline void sweep_tile(
-    const Sweep* s, const Field* f, Py_ssize_t start, Py_ssize_t lines, int parts, int blocks,
+cdef inline void folded_flow(
+    const Sweep* s, Tile f, Py_ssize_t start, Py_ssize_t lines, int parts, int blocks,
     const double* table, double* rows, Ahead* ahead,
 ) noexcept nogil:
-    # The fast transform's rows have one width, whatever they hold.
-    cdef Py_ssize_t width = FOURIER_LINES if blocks == 1 and s.method == THROUGH_FOURIER else lines
-    cdef Tile t = Tile(lines, width, parts, blocks, parts * width,
-                       whole_vectors(s.modes) * parts * width)
-    cdef Py_ssize_t at
-    cdef int k
-    if width > lines:
-        memset(rows, 0, t.block * sizeof(double))
-    for k in range(parts):
-        at = start + k * f.plane
-        if s.stride == 1:
-            gather_along(s, t, f.base + at, f.delta + at, rows + k * width)
-        else:
-            gather_across(s, t, f.base + at, f.delta + at, rows + k * width)
+    cdef Folded t = Folded(lines, parts, blocks, parts * lines,
+                           whole_vectors(s.modes) * parts * lines)
+    cdef Py_ssize_t i, j, near, far, row
+    cdef int part
+    cdef vec even, odd
+    for i in range(s.modes):
+        for part in range(parts):
+            near, row = start + part * f.plane + i * lines, i * t.pitch + part * lines
+            far = start + part * f.plane + (s.nodes - 1 - i) * lines
+            for j from 0 <= j < lines by LANES:
+                even = load(f.psi + near + j)
+                if blocks == 2:
+                    odd = load(f.psi + far + j)
+                    store(rows + row + t.block + j, even - odd)
+                    even = even + odd
+                store(rows + row + j, even)
     rows = apply_to_tile(s, t, table, rows, ahead)
-    for k in range(parts):
-        if s.stride == 1:
-            scatter_along(s, t, rows + k * width, f.delta + start + k * f.plane)
-        else:
-            scatter_across(s, t, rows + k * width, f.delta + start + k * f.plane)
+    for i in range(s.modes):
+        for part in range(parts):
+            near, row = start + part * f.plane + i * lines, i * t.pitch + part * lines
+            far = start + part * f.plane + (s.nodes - 1 - i) * lines
+            for j from 0 <= j < lines by LANES:
+                even = load(rows + row + j)
+                if blocks == 2:
+                    odd = load(rows + row + t.block + j)
+                    add_part(f, far + j, even - odd)
+                    even = even + odd
+                add_part(f, near + j, even)
 
 
-cdef void sweep(
-    const Sweep* shared, const Field* f, const double* table, Py_ssize_t first_tile,
-    Py_ssize_t last_tile, double* scratch,
+cdef void dense_flow(
+    const Sweep* shared, const Tile* f, Py_ssize_t start, const double* table, double* work,
+    Ahead* ahead,
 ) noexcept nogil:
-    """Tiles are numbered by component, then group, then line."""
     cdef Sweep s = shared[0]  # a copy stays in registers across the stores
-    cdef Py_ssize_t _tile, start, lines, following
-    cdef Py_ssize_t tiles, line = 0, group = 0, component = 0
-    if first_tile:  # these divisions would show in a small sweep
-        tiles = (s.lines + s.tile_lines - 1) // s.tile_lines
-        line, group = first_tile % tiles * s.tile_lines, first_tile // tiles % s.groups
-        component = first_tile // (tiles * s.groups) * f.parts * f.plane
-    cdef Py_ssize_t second = f.plane if f.parts == 2 else 3 * LANES
-    cdef const double* entries
-    cdef Ahead ahead
-    ahead.arrays = [f.base, f.base + second, f.delta, f.delta + second]
-    ahead.stride = s.stride if s.stride > 1 else s.tile_lines
-    following = component + group * s.group_stride + line * s.line_stride
-    for _tile in range(first_tile, last_tile):
-        start, lines = following, min(s.tile_lines, s.lines - line)
-        entries = table + group * s.shear_group_stride + line * s.shear_line_stride
-        line += lines
-        if line == s.lines:
-            line, group = 0, group + 1
-            if group == s.groups:
-                group, component = 0, component + f.parts * f.plane
-        following = ahead.at = component + group * s.group_stride + line * s.line_stride
-        ahead.rows = s.nodes if f.plane > CACHED_PLANE and _tile + 1 < last_tile else 0
-        # The usual tiles are spelt out, for sizes that the compiler can unroll.
-        if s.lines == 1:
-            sweep_single_line(shared, f, start, table, scratch)
-        elif s.method == THROUGH_FOURIER and lines == FOURIER_LINES:
-            sweep_tile(&s, f, start, FOURIER_LINES, 2, 1, entries, scratch, &ahead)
-        elif f.parts == s.blocks == 2 and lines == 3 * LANES:
-            sweep_tile(&s, f, start, 3 * LANES, 2, 2, entries, scratch, &ahead)
-        elif f.parts == s.blocks == 2 and lines == 2 * LANES:
-            sweep_tile(&s, f, start, 2 * LANES, 2, 2, entries, scratch, &ahead)
-        else:
-            sweep_tile(&s, f, start, lines, f.parts, s.blocks, entries, scratch, &ahead)
+    # The usual tiles are spelt out, for sizes that the compiler can unroll.
+    if s.lone:
+        lone_dense_flow(shared, f[0], start, table, work)
+    elif f.parts == s.blocks == 2 and f.lines == 3 * LANES:
+        folded_flow(&s, f[0], start, 3 * LANES, 2, 2, table, work, ahead)
+    elif f.parts == s.blocks == 2 and f.lines == 2 * LANES:
+        folded_flow(&s, f[0], start, 2 * LANES, 2, 2, table, work, ahead)
+    else:
+        folded_flow(&s, f[0], start, f.lines, f.parts, s.blocks, table, work, ahead)

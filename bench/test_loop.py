@@ -1,0 +1,69 @@
+"""Steps on Fourier and Sine axes, against the C loop and against each other."""
+
+import math
+
+import numpy as np
+import pytest
+
+import gpecore as gp
+from bench.cases import box, cloud, name, side_by_side, step
+from bench.peers.grids import fourier_tables
+from bench.peers.loop_driver import Loop, backends
+from bench.peers.settings import fourier
+from bench.timing import ratio
+from gpecore.schemes import strang
+
+AGAINST_THE_LOOP = {
+    (256,): 0.8, (1024,): 1.0, (4096,): 1.0, (65536,): 1.3,
+    (64, 64): 1.4, (256, 256): 1.4, (512, 512): 2.2, (1024, 1024): 2.2,
+    (64, 64, 64): 1.5, (128, 128, 128): 1.8,
+    (120, 120): 1.3, (216, 216): 1.3, (90, 90, 90): 1.3,
+}  # fmt: skip
+
+
+def steps_for(meter, shape):
+    return max(8, min(640, 2**21 // math.prod(shape))) if meter.timed else 1
+
+
+@pytest.mark.parametrize("shape", AGAINST_THE_LOOP, ids=name)
+def test_a_strang_step_against_the_loop(meter, shape):
+    steps, loops = steps_for(meter, shape), []
+    mesh, trap, kinetic = fourier_tables(len(shape), fourier(shape[0], 12))
+    for backend in backends() if meter.timed or trap.size < 10**5 else []:
+        loops.append(loop := Loop(backend, trap, kinetic, 2.0, [0.005, 0.005], [0.01]))
+        loop.psi[...] = cloud(*mesh) / np.pi ** (len(shape) / 4)
+    calls = [lambda loop=loop: loop.run(steps) for loop in loops]
+    ours, *theirs = meter.times(step(box(shape), strang(), steps=steps), *calls, budget=2)
+    label = f"Strang at {name(shape)}"
+    meter.figure(f"{label}: ns per node", 1e9 * np.median(ours) / steps / trap.size)
+    if theirs:
+        best = min(zip((ratio(times, ours) for times in theirs), backends(), strict=True))
+        meter.figure(
+            f"{label}: times the loop, on {best[1]}", best[0], at_least=AGAINST_THE_LOOP[shape]
+        )
+
+
+@pytest.mark.parametrize("shape", [(1024,), (65536,), (64, 64), (512, 512), (64, 64, 64)], ids=name)
+def test_a_sine_step_against_a_fourier_step(meter, shape):
+    steps = steps_for(meter, shape)
+    calls = (step(box(shape, kind), strang(), steps=steps) for kind in (gp.Sine, gp.Fourier))
+    meter.figure(
+        f"Sine over Fourier at {name(shape)}", ratio(*meter.times(*calls, budget=1)), at_most=1.5
+    )
+
+
+@pytest.mark.parametrize("shape", [(256, 256), (1024, 1024), (128, 128, 128)], ids=name)
+def test_two_threads_against_two_jobs(meter, shape):
+    steps = steps_for(meter, shape)
+    shared, *jobs = (step(box(shape), strang(), threads=k, steps=steps) for k in (2, 1, 1))
+    two, one, both = meter.times(shared, jobs[0], lambda: side_by_side(jobs), least_rounds=9)
+    meter.figure(f"two threads, Strang at {name(shape)}", ratio(one, two))
+    meter.figure("  as a share of two independent jobs", ratio(both / 2, two), at_least=0.9)
+
+
+@pytest.mark.parametrize(("large", "small"), [((4096,) * 2, (1024,) * 2), ((256,) * 3, (128,) * 3)])
+def test_time_per_node_on_large_grids(meter, large, small):
+    shapes = (large, small) if meter.timed else (small, small)
+    calls = (step(box(shape), strang(), steps=steps_for(meter, shape)) for shape in shapes)
+    growth = ratio(*meter.times(*calls, least_rounds=3)) * math.prod(small) / math.prod(large)
+    meter.figure(f"time per node, {name(large)} over {name(small)}", growth, at_most=2)

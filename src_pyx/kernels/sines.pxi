@@ -1,0 +1,111 @@
+# The linear flow between walls, by a Fourier transform of the same length n.
+#
+# v = (x_0, x_2, ..., -x_3, -x_1) is every other value of the odd, periodic extension of x. With V
+# its transform and p = exp(i pi k / n), the sine modes k and n - k are V_k - p V_-k and
+# V_k + p V_-k. J. Makhoul, IEEE Trans. Acoust. Speech Signal Process. 28 (1980).
+
+
+cdef inline void scale_pair(
+    Complex* up, Complex* down, Complex phase, Complex low, Complex high
+) noexcept nogil:
+    """V_k and V_-k, with the sine modes k and n - k multiplied by `low` and `high`."""
+    cdef Complex a, b
+    two(up[0], times(phase, down[0]), &b, &a)
+    two(times(high, b), times(low, a), up, &b)
+    down[0] = swapped(times(phase, swapped(b)))
+
+
+cdef inline void couple_pairs(Transform x) noexcept nogil:
+    """`backward` holds the phases."""
+    cdef const int* pairs = x.sweep.pairs
+    cdef const double* phases = x.sweep.backward
+    cdef Py_ssize_t i
+    cdef Complex up, down
+    for i from 0 <= i < 2 * x.sweep.pair_count by 2:
+        up = load_pair(x.work + ROW * pairs[i], LANES)
+        down = load_pair(x.work + ROW * pairs[i + 1], LANES)
+        scale_pair(&up, &down, entry_at(phases + i), entry_at(x.table + 2 * i),
+                   entry_at(x.table + 2 * i + 2))
+        store_pair(x.work + ROW * pairs[i + 1], LANES, down)
+        store_pair(x.work + ROW * pairs[i], LANES, up)
+
+
+cdef inline void couple_lone_pairs(Transform x) noexcept nogil:
+    """For each LANES pairs of rows, `backward` holds the twiddles and then the phases."""
+    cdef const int* pairs = x.sweep.pairs
+    cdef const double* twiddles = x.sweep.backward
+    cdef Complex up[LARGEST_RADIX]
+    cdef Complex down[LARGEST_RADIX]
+    cdef Py_ssize_t i
+    cdef int k
+    for i from 0 <= i < x.sweep.pair_count by LANES:
+        for k in range(LANES):
+            up[k] = load_pair(x.work + ROW * pairs[2 * (i + k)], LANES)
+        to_lane_modes(up, twiddles)
+        for k in range(LANES):
+            down[k] = swapped(load_pair(x.work + ROW * pairs[2 * (i + k) + 1], LANES))
+        to_lane_modes(down, twiddles)
+        for k in range(LANES):
+            down[k] = swapped(down[k])
+            scale_pair(up + k, down + k, load_pair(twiddles + ROW * (LANES - 1 + k), LANES),
+                       entries_at(x.table + 2 * ROW * (i + k)),
+                       entries_at(x.table + 2 * ROW * (i + k) + ROW))
+            up[k] = swapped(up[k])
+        from_lane_modes(down, twiddles)
+        for k in range(LANES):
+            store_pair(x.work + ROW * pairs[2 * (i + k) + 1], LANES, down[k])
+        from_lane_modes(up, twiddles)
+        for k in range(LANES):
+            store_pair(x.work + ROW * pairs[2 * (i + k)], LANES, swapped(up[k]))
+        twiddles += ROW * (2 * LANES - 1)
+
+
+cdef inline void add_row(Transform x, Py_ssize_t at, vec change) noexcept nogil:
+    add_to(x.psi + at, change)
+    if x.delta:
+        add_to(x.delta + at, change)
+
+
+cdef inline void reorder(Transform x, bint lone, bint inwards) noexcept nogil:
+    """From x to v, or add the change of v to x."""
+    cdef Py_ssize_t i, at, rows = x.sweep.modes
+    cdef double* near
+    cdef double* far
+    cdef vec a, b
+    cdef int part
+    for i in range(rows // 2):
+        for part in range(2):
+            at, near = ROW * i + part * x.to_im, x.work + ROW * i + part * LANES
+            far = x.work + ROW * (rows - 1 - i) + part * LANES
+            if inwards:
+                a, b = load(x.psi + at), load(x.psi + at + LANES)
+                store(near, evens(a, b) if lone else a)
+                store(far, -(odds_reversed(a, b) if lone else b))
+            else:
+                a, b = load(near), -load(far)
+                add_row(x, at, zip_first(a, b) if lone else a)
+                add_row(x, at + LANES, zip_second(a, b) if lone else b)
+    for part in range(2 * (rows % 2)):
+        at, near = LANES * (rows - 1) + part * x.to_im, x.work + ROW * (rows // 2) + part * LANES
+        if inwards:
+            store(near, load(x.psi + at))
+        else:
+            add_row(x, at, load(near))
+
+
+cdef void sine_flow(const Transform* x) noexcept nogil:
+    cdef const Sweep* s = x.sweep
+    if s.lone:
+        reorder(x[0], True, True)
+    else:
+        reorder(x[0], False, True)
+    transform(x, True, False, 0, 0, s.modes, s.modes, s.forward)
+    if s.lone:
+        couple_lone_pairs(x[0])
+    else:
+        couple_pairs(x[0])
+    transform(x, False, True, 0, 0, s.modes, s.modes, s.forward)
+    if s.lone:
+        reorder(x[0], True, False)
+    else:
+        reorder(x[0], False, False)

@@ -1,0 +1,105 @@
+# One pass over memory: load a tile, run its flows, and store it.
+
+cdef enum:
+    CACHED_PLANE = 16384  # doubles; a state with larger planes does not stay in the L2 cache
+
+
+cdef inline void load_profiles(
+    const Sweep* s, const Local* local, Tile t, Py_ssize_t start, Py_ssize_t line
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef const double* along = local.along[s.axis]
+    cdef double* plane
+    cdef vec across
+    cdef int k
+    for k in range(local.source_count):
+        plane = t.profiles + k * t.plane
+        if k == local.separable:
+            for j from 0 <= j < t.lines by LANES:
+                across = load(local.across[s.axis] + line + j)
+                for i in range(s.rows):
+                    store(plane + i * t.lines + j, along[i] + across)
+        elif local.sources[k].profile:
+            gather(s, t.lines, local.sources[k].profile + start, plane)
+
+
+cdef inline void load_tile(const Visit* v, Tile t, Py_ssize_t start) noexcept nogil:
+    cdef Py_ssize_t k, at
+    for k in range(t.components * t.parts):
+        at = start + k * v.field.plane
+        gather(v.sweep, t.lines, v.field.base + at, t.psi + k * t.plane)
+        if t.delta and v.fresh:
+            memset(t.delta + k * t.plane, 0, t.size * sizeof(double))
+        elif t.delta:
+            gather(v.sweep, t.lines, v.field.delta + at, t.delta + k * t.plane)
+            accumulate(t.psi + k * t.plane, t.delta + k * t.plane, 1, False, t.size)
+
+
+cdef inline void aim_ahead(const Visit* v, Ahead* ahead) noexcept nogil:
+    cdef const Sweep* s = v.sweep
+    cdef int k
+    ahead.count, ahead.rows = 0, 0
+    ahead.width = max(s.tile_lines, 8)
+    ahead.stride = s.stride if s.stride > 1 else ahead.width
+    for k in range(min(v.field.components * v.field.parts, MOST_AHEAD // 2 - 1)):
+        ahead.arrays[ahead.count] = v.field.base + k * v.field.plane
+        ahead.count += 1
+        if v.field.delta:
+            ahead.arrays[ahead.count] = v.field.delta + k * v.field.plane
+            ahead.count += 1
+    for k in range(v.local.source_count if v.local else 0):
+        if v.local.sources[k].profile and ahead.count < MOST_AHEAD:
+            ahead.arrays[ahead.count] = v.local.sources[k].profile
+            ahead.count += 1
+
+
+cdef void visit(
+    const Visit* v, Py_ssize_t first_tile, Py_ssize_t last_tile, double* scratch
+) noexcept nogil:
+    """Tiles are numbered by group, then line. `scratch_needed` in sweeps.py sizes the scratch."""
+    cdef const Sweep* s = v.sweep
+    cdef const TileFlow* flow
+    cdef const double* table
+    cdef Field f = v.field
+    cdef Py_ssize_t _tile, start, c, k, tiles, line = 0, group = 0, planes = f.components * f.parts
+    cdef Tile t = Tile(scratch, NULL, NULL, s.tile_plane, 0, 0, f.components, f.parts)
+    cdef double* work = t.psi + (planes + 1) * t.plane
+    cdef Ahead ahead
+    if f.delta:
+        t.delta, work = work, work + (planes + 1) * t.plane
+    t.profiles, work = work, work + (v.local.source_count if v.local else 0) * t.plane
+    if first_tile:  # these divisions would show in a small sweep
+        tiles = (s.lines + s.tile_lines - 1) // s.tile_lines
+        line, group = first_tile % tiles * s.tile_lines, first_tile // tiles
+    aim_ahead(v, &ahead)
+    for _tile in range(first_tile, last_tile):
+        start = group * s.group_stride + line * s.line_stride
+        t.lines = min(s.tile_lines, s.lines - line)
+        t.size = s.rows * t.lines
+        load_tile(v, t, start)
+        if v.local:
+            load_profiles(s, v.local, t, start, group * s.lines + line)
+        # Narrow tiles share cache lines, and so share the fetching of those that follow.
+        if f.plane > CACHED_PLANE and not s.lone and line % ahead.width == 0:
+            ahead.rows, ahead.at = s.rows, start + ahead.width * s.line_stride
+            if line + ahead.width >= s.lines:
+                ahead.rows, ahead.at = s.rows * (group + 1 < s.groups), (group + 1) * s.group_stride
+        for k in range(v.count):
+            flow = v.flows + k
+            if flow.kind == POINTWISE:
+                pointwise(v.local, &t, flow.length, flow.table, work)
+            elif flow.kind != LINEAR:
+                mix(&t, flow.table)
+            else:
+                table = flow.table + group * s.shear_group_stride + line * s.shear_line_stride
+                for c from 0 <= c < planes by f.parts:
+                    if s.method == THROUGH_FOURIER or s.method == THROUGH_SINES:
+                        fast_flow(s, &t, c * t.plane, table, work, &ahead)
+                    else:
+                        dense_flow(s, &t, c * t.plane, table, work, &ahead)
+        for k in range(planes):
+            scatter(s, t.lines, (f.delta if f.delta else f.base) + start + k * f.plane,
+                    (t.delta if f.delta else t.psi) + k * t.plane)
+        line += t.lines
+        if line == s.lines:
+            line, group = 0, group + 1
