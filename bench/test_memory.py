@@ -12,22 +12,24 @@ from tests.common import run_python
 SCRIPT = """
 import json, re
 from pathlib import Path
-from bench.cases import cloud
+from bench.cases import box, cloud
 
 def kilobytes(key):
     return int(re.search(key + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 
 gp.evolve(eq, start, 0.1, dt=0.1)
 before, shape = kilobytes("VmRSS"), {shape}
-state = gp.Basis.hermite(shape).sample(cloud, mass=1)
+state = {basis}.sample(cloud, mass=1)
 run = gp.evolve(gp.Equation(len(shape), 2.0), state, 0.01 * {steps}, threads=1, **{how})
 print(json.dumps([1024 * (kilobytes("VmHWM") - before) / state.psi.nbytes, *run.stats.values()]))
 """
 
 
-def measure(meter, shape, how, steps=1):
+def measure(meter, shape, how, steps=1, basis="gp.Basis.hermite(shape)"):
     output = []
-    script = SCRIPT.format(shape=shape if meter.timed else (24,) * len(shape), how=how, steps=steps)
+    script = SCRIPT.format(
+        shape=shape if meter.timed else (24,) * len(shape), how=how, steps=steps, basis=basis
+    )
     meter.once(lambda: output.append(run_python(script, timeout=900).stdout))
     return json.loads(output[0])
 
@@ -53,3 +55,8 @@ def test_growth(meter, shape):
 def test_memory_does_not_grow_with_the_order(meter, how):
     arrays = measure(meter, (100, 100, 100), how, steps=3)[0]
     meter.figure(f"evolve at 100x100x100, {how[5:-1]}: peak memory", arrays, at_most=10)
+
+
+def test_a_single_chain(meter):
+    arrays = measure(meter, (256,) * 3, "dict(dt=0.01)", steps=2, basis="box(shape)")[0]
+    meter.figure("evolve at 256x256x256, one chain on Fourier axes: peak memory", arrays, at_most=4)

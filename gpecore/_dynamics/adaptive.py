@@ -96,6 +96,10 @@ class AdaptiveSteps:
     def bind(self, plan: Plan) -> None:
         self._plan = plan
 
+    def unbind(self) -> None:
+        del self._plan
+        self._programs.clear()
+
     def start(self, at: Position, frequency: float) -> None:
         """`frequency` is how fast the state's phase turns, roughly."""
         if self._tol < 2e-16 * (4 + frequency * self._duration):

@@ -23,8 +23,8 @@ from gpecore._dynamics.watch import Watch
 from gpecore._files.checkpoint import Checkpoint, write_checkpoint
 from gpecore._physics.collapse import LARGEST_TAIL, collapse_exponent, is_collapsing
 from gpecore._physics.model import Model
-from gpecore._physics.sector import Sector, sector_of
-from gpecore._plan.plan import Plan
+from gpecore._physics.sector import Sector
+from gpecore._plan.plan import Plan, fastest_sector
 from gpecore._results.fingerprint import fingerprint, history
 from gpecore._results.recording import Recorder
 from gpecore._results.results import Evolution, parameters_of
@@ -35,6 +35,7 @@ PAUSE_SECONDS = 0.03  # the engine returns this often, for Ctrl-C and the progre
 # Between saved times the resolution is checked too, at most this often in flows and in the run.
 CHECK_FLOWS, CHECK_SHARE = 512, 1 / 16
 COLLAPSE_CHECK_FLOWS = 100
+LARGEST_KEPT_PLAN = 2**23  # values. Beyond that, its memory is freed while the state is looked at
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ class Run:
         self._duration = abs(task.t_final - task.t_start)
         self._timeline = timeline = Timeline(model, task)
         self._watch = Watch(model, task, timeline.typical_fields, at)
+        self._plan: Plan | None = None
         self._steps: FixedSteps | AdaptiveSteps
         if task.tol is not None:
             self._steps = AdaptiveSteps(
@@ -108,32 +110,29 @@ class Run:
                 self.result(),
             ) from None
         self._watch.report(self.state)
-        own = self._plan.engine.flows
+        own = self._own_flows
         self._earlier_flows += self._options.ranks.total(own) - own
         self._checkpoint(now=True)
         self._options.ranks.agree(False)  # the last checkpoint may have failed
         return self.result()
 
-    def _prepare(self, state: State) -> None:
+    def _prepare(self, state: State) -> Plan:
         at, model, ranks = self.at, self.model, self._options.ranks
-        sector = (
-            Sector(model.basis, at.parities) if at.parities else sector_of(model, stack_of(state))
-        )
+        psi = stack_of(state)
+        sector = Sector(model.basis, at.parities) if at.parities else fastest_sector(model, psi)
+        shared = type(ranks) is not Alone
         self._plan = plan = Plan(
-            model,
-            sector,
-            self._steps.largest,
-            self._options.threads,
-            shared=type(ranks) is not Alone,
+            model, sector, self._steps.largest, self._options.threads, shared=shared
         )
         self._steps.bind(plan)
-        plan.load(stack_of(state))
+        plan.load(psi)
         at.parities, at.reference_mass = sector.parities, at.reference_mass or plan.engine.mass
         plan.engine.reference_mass = at.reference_mass
-        if type(ranks) is not Alone:
+        if shared:
             arrays = self.task.save_at, *self._prints, state.psi
             task = self.task._asdict() | {"save_at": [zlib.crc32(array.data) for array in arrays]}
             ranks.join(plan, (task, model.basis, machine.instruction_set()))
+        return plan
 
     @cached_property
     def _prints(self) -> tuple[Reals, Reals]:
@@ -143,15 +142,25 @@ class Run:
     @property
     def state(self) -> State:
         if self._state is None:
+            assert self._plan is not None
             self._state = self._plan.state(self.at.t)
+        if self._plan and self._plan.in_place and self._state.psi.size >= LARGEST_KEPT_PLAN:
+            self._earlier_flows += self._own_flows
+            self._plan = None
+            self._steps.unbind()
         return self._state
+
+    @property
+    def _own_flows(self) -> int:
+        return self._plan.engine.flows if self._plan else 0
 
     def result(self) -> Evolution:
         now = time.perf_counter()
         self.at.stats.seconds, self._clock = self.at.stats.seconds + now - self._clock, now
-        self.at.stats.flows = self._earlier_flows + self._plan.engine.flows
+        state = self.state
+        self.at.stats.flows = self._earlier_flows + self._own_flows
         return Evolution(
-            self.state,
+            state,
             self.task.save_at[: self._recorder.count].copy(),
             self._recorder.observables(),
             [] if self._recorder.states is None else self._recorder.states,
@@ -187,10 +196,13 @@ class Run:
             flows, span = COLLAPSE_CHECK_FLOWS, 0.0
         while at.t != target:
             stop = self._timeline.next_stop(at.t, target)
-            self._timeline.confine(self._plan.clock, at.origin, stop)
+            confined = None
             while at.t != stop:
+                clock = (self._plan or self._prepare(self.state)).clock
+                if self._timeline.changes and clock is not confined:
+                    self._timeline.confine(confined := clock, at.origin, stop)
                 count = -(-flows // self._steps.flows(at))
-                if self.task.tol is not None:  # a few steps may be all that the run takes
+                if 8 * at.next_dt > self._duration:  # a few steps may be all that the run takes
                     count = min(count, at.looked_step + 1)
                 self._state, pause = None, Pause(count, span)
                 self._steps.advance(at, stop, pause, seconds)

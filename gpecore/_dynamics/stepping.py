@@ -47,6 +47,9 @@ class FixedSteps:
     def bind(self, plan: Plan) -> None:
         self._plan, self._program = plan, Program(plan, self.largest)
 
+    def unbind(self) -> None:
+        del self._plan, self._program
+
     def flows(self, at: Position) -> int:
         """Of one step, on all ranks together."""
         return self._flows

@@ -39,7 +39,8 @@ class Timeline:
         self._shortest = math.inf  # the step that no scan would cut short
         # For judging the basis, each amplitude stands at its mean size.
         self.typical_fields = model.fields
-        if model.static or high - low < 1e4 * inset:
+        self.changes = not model.static
+        if not self.changes or high - low < 1e4 * inset:
             return
         accuracy = min(max(0.01 * task.tol, 1e-13), 1e-9) if task.tol else FIXED_STEP_ACCURACY
         for index, field in enumerate(self.typical_fields):

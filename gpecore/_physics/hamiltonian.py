@@ -106,7 +106,8 @@ class Hamiltonian:
         return stiffness
 
     def interaction(self, density: Reals) -> float:
-        per_atom = 0.5 * self.cubic_field(density)
+        per_atom = self.cubic_field(density)
+        per_atom *= 0.5
         for strength, power in self.nonlinearities:
             per_atom += (2 / (power + 2)) * strength * density ** (power / 2)
         per_atom *= density

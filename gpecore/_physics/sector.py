@@ -117,11 +117,17 @@ def _signs(basis: Basis, psi: Array, axes: Sequence[int]) -> list[int]:
     return [sign or usual for sign in signs]
 
 
-def sector_of(model: Model, psi: Array, imaginary: bool = False) -> Sector:
-    """The sector that psi stays in, in real or in imaginary time."""
+def sector_of(
+    model: Model, psi: Array, imaginary: bool = False, whole: Sequence[int] = ()
+) -> Sector:
+    """The sector that psi stays in, in real or imaginary time, but for the axes kept `whole`."""
     basis, parities = model.basis, []
     for index, axis in enumerate(basis.axes):
-        signs = set() if is_long(axis, basis.dim) else set(_signs(basis, psi, [index]))
+        signs = (
+            set()
+            if index in whole or is_long(axis, basis.dim)
+            else set(_signs(basis, psi, [index]))
+        )
         shared = signs in ({1}, {-1}) and is_symmetric(model, [index])
         parities.append(signs.pop() if shared else 0)
     real = imaginary and not model.shearing and (psi.dtype.kind != "c" or not psi.imag.any())

@@ -13,9 +13,18 @@ from gpecore._plan.sweeps import NO_SHEAR, Strides, Sweep
 from gpecore._space.axis import Axis, modes_of
 from gpecore._space.boxes import Box, Fourier, Sine
 
-SHORTEST_FAST = {1: 32, 2: 12, 3: 12}  # nodes, by dimension: `python -m bench.crossovers` times it
+# Nodes on a Fourier axis, by dimension; a Sine axis needs twice as many. See bench/crossovers.py.
+SHORTEST_FAST = {1: 16, 2: 14, 3: 14}
 # Roughly the time of a stage of each radix, for each value: in the middle, and further out.
-_STAGE_COSTS = {2: (3, 4.5), 3: (4, 5.5), 4: (4, 6), 5: (6, 8), 6: (6, 8.5), 7: (9, 12), 8: (6, 10)}
+_STAGE_COSTS = {
+    2: (3, 4.5),
+    3: (4, 5.5),
+    4: (4, 6),
+    5: (6, 7.5),
+    6: (5.5, 8.8),
+    7: (9, 12),
+    8: (7.5, 11),
+}
 
 
 @functools.cache
@@ -33,7 +42,7 @@ def _cheapest_stages(n: int, is_middle: bool = True) -> tuple[float, tuple[int, 
 
 def radices_for(axis: Axis, dim: int, lanes: int) -> tuple[int, ...]:
     """The stages of our own fast transform, or none where it does not apply."""
-    if not isinstance(axis, Box) or axis.n < SHORTEST_FAST[dim]:
+    if not isinstance(axis, Box) or axis.n < SHORTEST_FAST[dim] * (1 + isinstance(axis, Sine)):
         return ()
     # A lone line is dealt out among the lanes, and between walls it is halved first.
     if dim == 1 and axis.n % (lanes if isinstance(axis, Fourier) else 2 * lanes):

@@ -1,17 +1,17 @@
 """A plan binds an equation, a basis and schemes into tables and scratch space for the engine."""
 
+import functools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from gpecore import _engine
 from gpecore._base import checks, limits, machine
 from gpecore._base.blas import serial_blas
-from gpecore._base.types import Array, Reals
+from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
-from gpecore._physics.sector import Sector
+from gpecore._physics.sector import Sector, sector_of
 from gpecore._plan.clock import Clock
 from gpecore._plan.fast_sweeps import needs_scipy, radices_for
 from gpecore._plan.layout import Layout, aligned_zeros, round_up
@@ -19,6 +19,7 @@ from gpecore._plan.linear_flow import LinearFlow
 from gpecore._plan.pointwise_flow import pointwise_flow, stages
 from gpecore._plan.sweeps import scratch_needed
 from gpecore._schemes.scheme import Chain, Flow, Recipe, Scheme, makeup_of
+from gpecore._space.boxes import LONGEST_HALVED_BOX
 from gpecore._space.states import State
 
 # Undamped real time has run away when the mass has changed by this share.
@@ -47,6 +48,17 @@ def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Schem
             "use schemes.extrapolated or schemes.yoshida"
         )
     return scheme
+
+
+def fastest_sector(model: Model, psi: Array) -> Sector:
+    """In real time. A parity is not used where it would cost an axis a faster transform."""
+    basis = model.basis
+    whole = [
+        index
+        for index, axis in enumerate(basis.axes)
+        if axis.n > LONGEST_HALVED_BOX[basis.dim] and radices_for(axis, basis.dim, 8)
+    ]
+    return sector_of(model, psi, whole=whole)
 
 
 def flow_work(model: Model, sector: Sector) -> float:
@@ -108,15 +120,16 @@ class Plan:
             8 * size * (5 - in_place + estimates + deltas + len(model.fields) / 2),
             "Use fewer nodes.",
         )
-        lengths = {flow.length for chain in largest.chains for flow in chain if flow.linear}
         gentle = imaginary or sum(map(abs, largest.weights[0])) <= LARGEST_MAGNIFICATION
+        chains = largest.chains if gentle and not estimates else []
+        lengths = {flow.length for chain in chains for flow in chain if flow.linear}
         self.linear = LinearFlow(
             model,
             sector,
             layout,
             kernels,
             threads=threads,
-            lengths=len(lengths) if gentle and not estimates else 0,
+            lengths=len(lengths),
             imaginary=imaginary,
             floored=floored,
         )
@@ -238,41 +251,44 @@ def _with_cubes_cancelled(chain: Chain) -> Chain:
     return tuple(flows)
 
 
+@functools.lru_cache(64)
+def _encoded(
+    recipe: Recipe, inexact: bool, sheared: bool
+) -> tuple[list[list[tuple[bool, int, float]]], Reals, Reals, Complexes]:
+    """For the engine: the chains, longest first; their weights; and what their slots stand for."""
+    order = sorted(range(len(recipe.chains)), key=lambda k: -len(recipe.chains[k]))
+    chains = [_unmerged(recipe.chains[k]) if inexact else recipe.chains[k] for k in order]
+    if sheared:
+        chains = [_with_cubes_cancelled(chain) for chain in chains]
+    lengths: dict[float, int] = {}
+    clocks: dict[float, int] = {}
+    encoded = []
+    for chain in chains:
+        clock, flows = 0.0, []
+        for linear, exact in chain:
+            length = float(exact)
+            if linear:
+                clock += length
+                slot = lengths.setdefault(length, len(lengths))
+            else:
+                slot = clocks.setdefault(round(clock, 15), len(clocks))
+            flows.append((linear, slot, length))
+        encoded.append(flows)
+    weights = np.array([[row[k] for k in order] for row in recipe.weights], float)
+    return encoded, weights, np.array(list(clocks), float), np.array(list(lengths), complex)
+
+
 class Program:
     """A recipe on a plan, with its tables for one length of step at a time."""
 
     def __init__(self, plan: Plan, recipe: Recipe) -> None:
         self._plan, self._dt = plan, math.nan
-        order = sorted(range(len(recipe.chains)), key=lambda k: -len(recipe.chains[k]))
-        chains: Sequence[Chain] = [recipe.chains[k] for k in order]
-        if plan.rate.real and len(stages(plan.fields, plan.model.components)) > 1:
-            # Two halves of an inexact flow are not one whole, and extrapolation would notice.
-            chains = [_unmerged(chain) for chain in chains]
-        if plan.model.shearing:
-            chains = [_with_cubes_cancelled(chain) for chain in chains]
-        lengths: dict[float, int] = {}
-        clocks: dict[float, int] = {}
-        encoded = []
-        for chain in chains:
-            clock, flows = 0.0, []
-            for linear, exact in chain:
-                length = float(exact)
-                if linear:
-                    clock += length
-                    slot = lengths.setdefault(length, len(lengths))
-                else:
-                    slot = clocks.setdefault(round(clock, 15), len(clocks))
-                flows.append((linear, slot, length))
-            encoded.append(flows)
-        self._spans = np.array(list(lengths), complex) * plan.rate
-        self._tables = plan.linear.new_tables(len(lengths))
-        self._schedule = _engine.Schedule(
-            encoded,
-            np.array([[row[k] for k in order] for row in recipe.weights], float),
-            np.array(list(clocks), float),
-            self._tables.per_pass,
-            self._tables.repeats,
-        )
+        # Two halves of an inexact flow are not one whole, and extrapolation would notice.
+        inexact = bool(plan.rate.real) and len(stages(plan.fields, plan.model.components)) > 1
+        chains, weights, clocks, lengths = _encoded(recipe, inexact, bool(plan.model.shearing))
+        self._spans = lengths * plan.rate
+        self._tables = tables = plan.linear.new_tables(len(lengths))
+        self._schedule = _engine.Schedule(chains, weights, clocks, tables.per_pass, tables.repeats)
 
     def select(self, dt: float) -> None:
         """Make this what the engine runs."""

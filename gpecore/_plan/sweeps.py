@@ -13,7 +13,7 @@ from gpecore._space.boxes import Box
 
 # Blocks of at least this many modes go to BLAS, by the kernels' vector width.
 # `python -m bench.crossovers` measures it.
-SMALLEST_BLAS_BLOCK = {2: 24, 4: 320, 8: 320}
+SMALLEST_BLAS_BLOCK = {2: 24, 4: 400, 8: 768}
 
 Strides = tuple[int, int, int]
 NO_SHEAR = (0, 0, 0)

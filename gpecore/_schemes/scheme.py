@@ -127,7 +127,7 @@ def extrapolation(name: str, counts: Sequence[int], *, both_ways: bool) -> Schem
     return Scheme(name, 2 * len(counts), tuple(chains), substeps=tuple(counts))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recipe:
     """Chains, and rows of weights for them: first the step, then its error estimates."""
 

@@ -12,9 +12,11 @@ from gpecore._base.types import Array, Reals
 from gpecore._space.axis import Axis, Bands, Modes, MomentumPairs, RealModes, shaped
 from gpecore._transforms import along
 
-# Longer axes use fast transforms in place of matrices, for 1, 2 and 3 dimensions.
-# `python -m bench.crossovers` measures them.
-LONGEST_DENSE_BOX = {1: 384, 2: 192, 3: 192}
+# By dimension; `python -m bench.crossovers` measures them. Longer axes never use matrices: if our
+# own transforms do not serve their size, SciPy's do.
+LONGEST_DENSE_BOX = {1: 448, 2: 224, 3: 224}
+# A symmetric state on a longer axis gains more from a fast transform than from keeping half.
+LONGEST_HALVED_BOX = {1: 48, 2: 112, 3: 224}
 
 
 class BoxModes(Modes):

@@ -30,14 +30,10 @@ cdef inline void complex_product(
     """(R + i S)(x + i y) = R (x + y) - (R + S) y + i (R (x + y) + (S - R) x), on `count` rows.
 
     That is three real products for four. Of the ways to do so, this one keeps the small R exact,
-    on which the mass depends.
+    on which the mass depends. `result` starts as x + y.
     """
-    cdef Py_ssize_t i, j, size = s.modes * s.pitch
+    cdef Py_ssize_t j, size = s.modes * s.pitch
     cdef double* shared = result + t.lines
-    for i in range(count):
-        for j from 0 <= j < t.lines by LANES:
-            store(result + i * t.pitch + j,
-                  load(rows + i * t.pitch + j) + load(rows + i * t.pitch + t.lines + j))
     if count < s.modes:
         for j from 0 <= j < t.pitch by LANES:
             store(result + count * t.pitch + j, splat(0))
@@ -107,17 +103,23 @@ cdef void lone_dense_flow(
     cdef Py_ssize_t block = f.parts * width
     cdef double* modes = nodes + s.blocks * block
     cdef double* row
+    cdef const double* line
     cdef double a, b
     cdef int part, k
     cdef Ahead nothing
     nothing.rows = 0
     for part in range(f.parts):
         at, row = start + part * f.plane, nodes + part * width
+        line = f.values + at
+        if f.base:
+            for i from 0 <= i < f.size by LANES:
+                store(modes + i, part_at(f, at + i))
+            line = modes
         for i in range(s.modes):
-            row[i] = f.psi[at + i]
+            row[i] = line[i]
         if s.blocks == 2:
             for i in range(s.modes):
-                b = f.psi[at + last - i]
+                b = line[last - i]
                 row[block + i] = row[i] - b
                 row[i] += b
     for k in range(s.blocks):
@@ -137,9 +139,7 @@ cdef void lone_dense_flow(
         table += 2 * s.modes
     for part in range(f.parts):
         at, row = start + part * f.plane, nodes + part * width
-        unfold_line(s, row, row + block, f.psi + at)
-        if f.delta:
-            unfold_line(s, row, row + block, f.delta + at)
+        unfold_line(s, row, row + block, f.values + at)
 
 
 cdef inline double* apply_to_tile(
@@ -176,31 +176,36 @@ cdef inline void folded_flow(
     cdef Folded t = Folded(lines, parts, blocks, parts * lines,
                            whole_vectors(s.modes) * parts * lines)
     cdef Py_ssize_t i, j, near, far, row
+    cdef double* sums = rows + blocks * t.block
     cdef int part
-    cdef vec even, odd
+    cdef vec even[2]
+    cdef vec odd[2]
     for i in range(s.modes):
-        for part in range(parts):
-            near, row = start + part * f.plane + i * lines, i * t.pitch + part * lines
-            far = start + part * f.plane + (s.nodes - 1 - i) * lines
-            for j from 0 <= j < lines by LANES:
-                even = load(f.psi + near + j)
+        near, far, row = start + i * f.pitch, start + (s.nodes - 1 - i) * f.pitch, i * t.pitch
+        for j from 0 <= j < lines by LANES:
+            for part in range(parts):
+                even[part] = odd[part] = part_at(f, near + part * f.plane + j)
                 if blocks == 2:
-                    odd = load(f.psi + far + j)
-                    store(rows + row + t.block + j, even - odd)
-                    even = even + odd
-                store(rows + row + j, even)
+                    odd[part] = part_at(f, far + part * f.plane + j)
+                    even[part], odd[part] = even[part] + odd[part], even[part] - odd[part]
+                    store(rows + row + part * lines + t.block + j, odd[part])
+                store(rows + row + part * lines + j, even[part])
+            if parts == 2 and s.method == COMPLEX_MATRIX:
+                store(sums + row + j, even[0] + even[1])
+                if blocks == 2:
+                    store(sums + row + t.block + j, odd[0] + odd[1])
     rows = apply_to_tile(s, t, table, rows, ahead)
     for i in range(s.modes):
         for part in range(parts):
-            near, row = start + part * f.plane + i * lines, i * t.pitch + part * lines
-            far = start + part * f.plane + (s.nodes - 1 - i) * lines
+            near, row = start + part * f.plane + i * f.pitch, i * t.pitch + part * lines
+            far = start + part * f.plane + (s.nodes - 1 - i) * f.pitch
             for j from 0 <= j < lines by LANES:
-                even = load(rows + row + j)
+                even[0] = load(rows + row + j)
                 if blocks == 2:
-                    odd = load(rows + row + t.block + j)
-                    add_part(f, far + j, even - odd)
-                    even = even + odd
-                add_part(f, near + j, even)
+                    odd[0] = load(rows + row + t.block + j)
+                    add_to(f.values + far + j, even[0] - odd[0])
+                    even[0] = even[0] + odd[0]
+                add_to(f.values + near + j, even[0])
 
 
 cdef void dense_flow(

@@ -21,8 +21,9 @@ cdef struct Transform:
     const Sweep* sweep
     const double* table
     double* work
-    double* psi
-    double* delta
+    double* values
+    const double* base
+    Py_ssize_t pitch
     Py_ssize_t to_im
     Ahead* ahead
 
@@ -52,7 +53,10 @@ cdef inline void outer_stage(
             rows = x.work + ROW * (first + j)
             for k in range(radix):
                 if stage == FROM_TILE:
-                    z[k] = load_pair(x.psi + LANES * (j + k * span), x.to_im)
+                    at = x.pitch * (j + k * span)
+                    z[k] = load_pair(x.values + at, x.to_im)
+                    if x.base:
+                        z[k] = plus(z[k], load_pair(x.base + at, x.to_im))
                 else:
                     z[k] = load_pair(rows + ROW * k * span, LANES)
                 if backwards:
@@ -66,14 +70,11 @@ cdef inline void outer_stage(
                 elif k:
                     z[k] = times(z[k], entry_at(roots + 2 * (j * (radix - 1) + k - 1)))
                 if stage == TO_TILE:
-                    at = LANES * (j + k * span)
-                    store_pair(x.psi + at, x.to_im, plus(load_pair(x.psi + at, x.to_im), z[k]))
+                    at = x.pitch * (j + k * span)
+                    store_pair(x.values + at, x.to_im,
+                               plus(load_pair(x.values + at, x.to_im), z[k]))
                 else:
                     store_pair(rows + ROW * k * span, LANES, z[k])
-            if stage == TO_TILE and x.delta:
-                for k in range(radix):
-                    at = LANES * (j + k * span)
-                    store_pair(x.delta + at, x.to_im, plus(load_pair(x.delta + at, x.to_im), z[k]))
         first += radix * span
 
 
@@ -236,13 +237,15 @@ cdef void fast_flow(
     const Sweep* s, const Tile* t, Py_ssize_t start, const double* table, double* work, Ahead* ahead
 ) noexcept nogil:
     """The table holds the factor that undoes the two transforms."""
-    cdef Transform x = Transform(s, table, work, t.psi + start, NULL, t.plane, ahead)
+    cdef Transform x = Transform(s, table, work, t.values + start, NULL, t.pitch, t.plane, ahead)
     cdef Py_ssize_t rows = s.modes
-    if t.delta:
-        x.delta = t.delta + start
+    if t.base:
+        x.base = t.base + start
     if t.parts == 1:  # the spare plane stands in for the imaginary parts
         x.to_im = t.components * t.plane - start
-        memset(x.psi + x.to_im, 0, t.size * sizeof(double))
+        memset(x.values + x.to_im, 0, t.size * sizeof(double))
+        if x.base:
+            memset(<double*>x.base + x.to_im, 0, t.size * sizeof(double))
     if s.method == THROUGH_SINES:
         sine_flow(&x)
     else:

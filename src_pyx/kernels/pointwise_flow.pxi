@@ -1,14 +1,17 @@
 # Flows that act node by node, on a tile. Each adds (factor - 1) psi.
 
+cdef enum:
+    TOGETHER = 3
+
 
 cdef inline Complex value_at(Tile f, Py_ssize_t at) noexcept nogil:
-    return Complex(load(f.psi + at), load(f.psi + at + f.plane) if f.parts == 2 else splat(0))
+    return Complex(part_at(f, at), part_at(f, at + f.plane) if f.parts == 2 else splat(0))
 
 
 cdef inline void add_change(Tile f, Py_ssize_t at, Complex change) noexcept nogil:
-    add_part(f, at, change.re)
+    add_to(f.values + at, change.re)
     if f.parts == 2:
-        add_part(f, at + f.plane, change.im)
+        add_to(f.values + at + f.plane, change.im)
 
 
 cdef inline vec density_of(Complex psi) noexcept nogil:
@@ -67,14 +70,25 @@ cdef const double* potential_of(
 
 cdef inline void add_multiple(Tile f, Py_ssize_t at, Complex factor) noexcept nogil:
     """Add factor psi, for a complex state."""
-    cdef Complex psi = load_pair(f.psi + at, f.plane)
-    cdef Complex change
-    if f.delta:
-        change = times(factor, psi)
-        store_pair(f.psi + at, f.plane, plus(psi, change))
-        store_pair(f.delta + at, f.plane, plus(load_pair(f.delta + at, f.plane), change))
-    else:
-        store_pair(f.psi + at, f.plane, plus(psi, times(factor, psi)))
+    cdef Complex own = load_pair(f.values + at, f.plane), psi = value_at(f, at)
+    store_pair(f.values + at, f.plane, Complex(own.re + factor.re * psi.re - factor.im * psi.im,
+                                               own.im + factor.re * psi.im + factor.im * psi.re))
+
+
+cdef inline Py_ssize_t turn_by(
+    Tile f, Py_ssize_t at, Py_ssize_t count, const double* angles, double limit
+) noexcept nogil:
+    """Several vectors at a time overlap the polynomial's long chain. Returns how far it got."""
+    cdef Complex factors[TOGETHER]
+    cdef Py_ssize_t i = 0
+    cdef int k
+    while i + TOGETHER * LANES <= count:
+        for k in range(TOGETHER):
+            factors[k] = turn_within(load(angles + i + k * LANES), limit)
+        for k in range(TOGETHER):
+            add_multiple(f, at + i + k * LANES, factors[k])
+        i += TOGETHER * LANES
+    return i
 
 
 cdef inline void turn_phase(
@@ -84,36 +98,20 @@ cdef inline void turn_phase(
     """psi exp(-i length (offset + potential + beta |psi|^2))."""
     cdef Py_ssize_t i
     cdef vec angle, widest = splat(0)
-    cdef Complex first, second
     for i from 0 <= i < count by LANES:
         angle = -length * offset - (length * beta) * density_of(value_at(f, at + i))
         if potential:
             angle = angle - length * load(potential + i)
         store(angles + i, angle)
         widest = larger(widest, magnitude(angle))
-    # One polynomial serves the whole chunk. Two vectors at a time overlap its long chain.
+    # One polynomial serves the whole chunk.
     i = 0
     if all_within(widest, SMALL_ANGLE):
-        while i + LANES < count:
-            first = small_turn_minus_one(load(angles + i))
-            second = small_turn_minus_one(load(angles + i + LANES))
-            add_multiple(f, at + i, first)
-            add_multiple(f, at + i + LANES, second)
-            i += 2 * LANES
+        i = turn_by(f, at, count, angles, SMALL_ANGLE)
     elif all_within(widest, MIDDLE_ANGLE):
-        while i + LANES < count:
-            first = middle_turn_minus_one(load(angles + i))
-            second = middle_turn_minus_one(load(angles + i + LANES))
-            add_multiple(f, at + i, first)
-            add_multiple(f, at + i + LANES, second)
-            i += 2 * LANES
+        i = turn_by(f, at, count, angles, MIDDLE_ANGLE)
     elif all_within(widest, WIDE_ANGLE):
-        while i + LANES < count:
-            first = wide_turn_minus_one(load(angles + i))
-            second = wide_turn_minus_one(load(angles + i + LANES))
-            add_multiple(f, at + i, first)
-            add_multiple(f, at + i + LANES, second)
-            i += 2 * LANES
+        i = turn_by(f, at, count, angles, WIDE_ANGLE)
     while i < count:
         add_multiple(f, at + i, turn_minus_one(load(angles + i)))
         i += LANES
@@ -170,14 +168,20 @@ cdef void conservative_chunk(
     cdef double* potential = scratch + CHUNK
     cdef double* densities = scratch + 2 * CHUNK
     cdef const double* felt
+    cdef Py_ssize_t at
+    cdef double beta
     cdef int c
     f.parts = 2  # always so in real time; saying it takes the tests out of the loops
     if local.stage_count > 1:
         fill_densities(f, start, count, densities)
     for c in range(f.components):
         felt = potential_of(local, f, c, amplitudes, start, count, densities, potential)
-        turn_phase(f, 2 * c * f.plane + start, count, length, local.beta[c * f.components + c],
-                   local.offsets[c], felt, scratch)
+        at, beta = 2 * c * f.plane + start, local.beta[c * f.components + c]
+        if f.base:  # each way gets its own copy, free of that test
+            turn_phase(f, at, count, length, beta, local.offsets[c], felt, scratch)
+        else:
+            f.base = NULL
+            turn_phase(f, at, count, length, beta, local.offsets[c], felt, scratch)
 
 
 cdef void dissipative_chunk(

@@ -60,10 +60,8 @@ cdef inline void couple_lone_pairs(Transform x) noexcept nogil:
         twiddles += ROW * (2 * LANES - 1)
 
 
-cdef inline void add_row(Transform x, Py_ssize_t at, vec change) noexcept nogil:
-    add_to(x.psi + at, change)
-    if x.delta:
-        add_to(x.delta + at, change)
+cdef inline vec row_at(Transform x, Py_ssize_t at) noexcept nogil:
+    return load(x.values + at) + load(x.base + at) if x.base else load(x.values + at)
 
 
 cdef inline void reorder(Transform x, bint lone, bint inwards) noexcept nogil:
@@ -75,22 +73,23 @@ cdef inline void reorder(Transform x, bint lone, bint inwards) noexcept nogil:
     cdef int part
     for i in range(rows // 2):
         for part in range(2):
-            at, near = ROW * i + part * x.to_im, x.work + ROW * i + part * LANES
+            at, near = 2 * x.pitch * i + part * x.to_im, x.work + ROW * i + part * LANES
             far = x.work + ROW * (rows - 1 - i) + part * LANES
             if inwards:
-                a, b = load(x.psi + at), load(x.psi + at + LANES)
+                a, b = row_at(x, at), row_at(x, at + x.pitch)
                 store(near, evens(a, b) if lone else a)
                 store(far, -(odds_reversed(a, b) if lone else b))
             else:
                 a, b = load(near), -load(far)
-                add_row(x, at, zip_first(a, b) if lone else a)
-                add_row(x, at + LANES, zip_second(a, b) if lone else b)
+                add_to(x.values + at, zip_first(a, b) if lone else a)
+                add_to(x.values + at + x.pitch, zip_second(a, b) if lone else b)
     for part in range(2 * (rows % 2)):
-        at, near = LANES * (rows - 1) + part * x.to_im, x.work + ROW * (rows // 2) + part * LANES
+        at = x.pitch * (rows - 1) + part * x.to_im
+        near = x.work + ROW * (rows // 2) + part * LANES
         if inwards:
-            store(near, load(x.psi + at))
+            store(near, row_at(x, at))
         else:
-            add_row(x, at, load(near))
+            add_to(x.values + at, load(near))
 
 
 cdef void sine_flow(const Transform* x) noexcept nogil:

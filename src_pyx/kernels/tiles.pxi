@@ -17,10 +17,11 @@ cdef extern from "small_product.h" nogil:
     void fetch_ahead(Ahead* ahead, Py_ssize_t rows)
 
 cdef struct Tile:
-    double* psi
-    double* delta       # NULL if the state has none
+    double* values      # which flows change: psi, or its delta
+    const double* base  # what to add to them for psi, or NULL
     double* profiles    # a plane for each source
     Py_ssize_t plane
+    Py_ssize_t pitch    # of a row
     Py_ssize_t lines
     Py_ssize_t size     # doubles of a plane that are in use
     int components
@@ -35,10 +36,8 @@ cdef inline void add_to(double* target, vec change) noexcept nogil:
     store(target, load(target) + change)
 
 
-cdef inline void add_part(Tile f, Py_ssize_t at, vec change) noexcept nogil:
-    add_to(f.psi + at, change)
-    if f.delta:
-        add_to(f.delta + at, change)
+cdef inline vec part_at(Tile f, Py_ssize_t at) noexcept nogil:
+    return load(f.values + at) + load(f.base + at) if f.base else load(f.values + at)
 
 
 cdef inline Complex load_pair(const double* re, Py_ssize_t to_im) noexcept nogil:
@@ -91,10 +90,14 @@ cdef inline void move_lines(
                                      line_stride)
 
 
-cdef void gather(const Sweep* s, Py_ssize_t lines, const double* state, double* tile) noexcept nogil:
+cdef void gather(
+    const Sweep* s, Py_ssize_t lines, const double* state, double* tile
+) noexcept nogil:
     # The usual widths are spelt out, so that the compiler can unroll.
     if lines == LANES:
         move_lines(s, LANES, True, <double*>state, tile)
+    elif lines == 2 * LANES:
+        move_lines(s, 2 * LANES, True, <double*>state, tile)
     elif lines == 3 * LANES:
         move_lines(s, 3 * LANES, True, <double*>state, tile)
     else:
@@ -104,6 +107,8 @@ cdef void gather(const Sweep* s, Py_ssize_t lines, const double* state, double* 
 cdef void scatter(const Sweep* s, Py_ssize_t lines, double* state, double* tile) noexcept nogil:
     if lines == LANES:
         move_lines(s, LANES, False, state, tile)
+    elif lines == 2 * LANES:
+        move_lines(s, 2 * LANES, False, state, tile)
     elif lines == 3 * LANES:
         move_lines(s, 3 * LANES, False, state, tile)
     else:

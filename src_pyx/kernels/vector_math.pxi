@@ -100,6 +100,12 @@ cdef inline Complex middle_turn_minus_one(vec angle) noexcept nogil:
     return Complex(z * c, angle + angle * z * (-1 / 6. + z * s))
 
 
+cdef inline Complex turn_within(vec angle, double limit) noexcept nogil:
+    if limit == SMALL_ANGLE:
+        return small_turn_minus_one(angle)
+    return middle_turn_minus_one(angle) if limit == MIDDLE_ANGLE else wide_turn_minus_one(angle)
+
+
 cdef inline Complex turn_minus_one(vec angle) noexcept nogil:
     """exp(i angle) - 1, for any angle."""
     if all_within(angle, SMALL_ANGLE):

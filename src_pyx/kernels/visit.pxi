@@ -27,12 +27,12 @@ cdef inline void load_tile(const Visit* v, Tile t, Py_ssize_t start) noexcept no
     cdef Py_ssize_t k, at
     for k in range(t.components * t.parts):
         at = start + k * v.field.plane
-        gather(v.sweep, t.lines, v.field.base + at, t.psi + k * t.plane)
-        if t.delta and v.fresh:
-            memset(t.delta + k * t.plane, 0, t.size * sizeof(double))
-        elif t.delta:
-            gather(v.sweep, t.lines, v.field.delta + at, t.delta + k * t.plane)
-            accumulate(t.psi + k * t.plane, t.delta + k * t.plane, 1, False, t.size)
+        gather(v.sweep, t.lines, v.field.base + at,
+               (<double*>t.base if t.base else t.values) + k * t.plane)
+        if t.base and v.fresh:
+            memset(t.values + k * t.plane, 0, t.size * sizeof(double))
+        elif t.base:
+            gather(v.sweep, t.lines, v.field.delta + at, t.values + k * t.plane)
 
 
 cdef inline void aim_ahead(const Visit* v, Ahead* ahead) noexcept nogil:
@@ -53,6 +53,11 @@ cdef inline void aim_ahead(const Visit* v, Ahead* ahead) noexcept nogil:
             ahead.count += 1
 
 
+cdef inline bint would_leave_one(const Sweep* s, Py_ssize_t line) noexcept nogil:
+    """A product on one vector of lines is slow, so the tile before it gives it another."""
+    return s.tile_lines > 2 * LANES and s.lines - line == s.tile_lines + LANES
+
+
 cdef void visit(
     const Visit* v, Py_ssize_t first_tile, Py_ssize_t last_tile, double* scratch
 ) noexcept nogil:
@@ -62,25 +67,35 @@ cdef void visit(
     cdef const double* table
     cdef Field f = v.field
     cdef Py_ssize_t _tile, start, c, k, tiles, line = 0, group = 0, planes = f.components * f.parts
-    cdef Tile t = Tile(scratch, NULL, NULL, s.tile_plane, 0, 0, f.components, f.parts)
-    cdef double* work = t.psi + (planes + 1) * t.plane
+    cdef Tile t = Tile(scratch, NULL, NULL, s.tile_plane, 0, 0, 0, f.components, f.parts)
+    cdef double* work = scratch + (planes + 1) * t.plane
+    cdef double* changed = f.delta if f.delta else f.base
+    # One flow by matrices, along lines that lie side by side, can do without a copy of them.
+    cdef bint direct = (v.count == 1 and v.flows[0].kind == LINEAR and s.stride > 1 and not s.lone
+                        and s.method not in (THROUGH_FOURIER, THROUGH_SINES)
+                        and not (v.fresh and f.delta))
     cdef Ahead ahead
     if f.delta:
-        t.delta, work = work, work + (planes + 1) * t.plane
+        t.base, work = work, work + (planes + 1) * t.plane
     t.profiles, work = work, work + (v.local.source_count if v.local else 0) * t.plane
     if first_tile:  # these divisions would show in a small sweep
         tiles = (s.lines + s.tile_lines - 1) // s.tile_lines
         line, group = first_tile % tiles * s.tile_lines, first_tile // tiles
+        line -= LANES * (line > 0 and would_leave_one(s, line - s.tile_lines))
     aim_ahead(v, &ahead)
     for _tile in range(first_tile, last_tile):
         start = group * s.group_stride + line * s.line_stride
-        t.lines = min(s.tile_lines, s.lines - line)
-        t.size = s.rows * t.lines
-        load_tile(v, t, start)
+        t.lines = min(s.tile_lines, s.lines - line) - LANES * would_leave_one(s, line)
+        t.size, t.pitch = s.rows * t.lines, t.lines
+        if direct:
+            t.values, t.plane, t.pitch = changed + start, f.plane, s.stride
+            t.base = f.base + start if f.delta else NULL
+        else:
+            load_tile(v, t, start)
         if v.local:
             load_profiles(s, v.local, t, start, group * s.lines + line)
         # Narrow tiles share cache lines, and so share the fetching of those that follow.
-        if f.plane > CACHED_PLANE and not s.lone and line % ahead.width == 0:
+        if f.plane > CACHED_PLANE and not s.lone and (s.tile_lines >= 8 or line % 8 == 0):
             ahead.rows, ahead.at = s.rows, start + ahead.width * s.line_stride
             if line + ahead.width >= s.lines:
                 ahead.rows, ahead.at = s.rows * (group + 1 < s.groups), (group + 1) * s.group_stride
@@ -97,9 +112,8 @@ cdef void visit(
                         fast_flow(s, &t, c * t.plane, table, work, &ahead)
                     else:
                         dense_flow(s, &t, c * t.plane, table, work, &ahead)
-        for k in range(planes):
-            scatter(s, t.lines, (f.delta if f.delta else f.base) + start + k * f.plane,
-                    (t.delta if f.delta else t.psi) + k * t.plane)
+        for k in range(0 if direct else planes):
+            scatter(s, t.lines, changed + start + k * f.plane, t.values + k * t.plane)
         line += t.lines
         if line == s.lines:
             line, group = 0, group + 1
