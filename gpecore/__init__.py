@@ -22,6 +22,7 @@ from gpecore._physics.diagnostics import (
     chemical_potential,
     energy,
     energy_parts,
+    overlap,
     residual,
 )
 from gpecore._physics.equation import Equation
@@ -37,6 +38,7 @@ from gpecore._physics.vortices import find_vortices, imprint_vortex
 from gpecore._results.results import Evolution, GroundState
 from gpecore._space.boxes import Fourier, Sine
 from gpecore._space.hermite import Hermite
+from gpecore._space.locating import sample
 from gpecore._space.states import Basis, State
 from gpecore._stationary.gradient_flow import gradient_flow
 from gpecore._stationary.minimise import ground_state
@@ -47,7 +49,8 @@ __all__ = [
     "Nonlinearity", "Potential", "Rabi", "ResolutionWarning", "Rotation", "Sine", "State",
     "Stepper", "__version__", "angular_momentum", "chemical_potential", "energy", "energy_parts",
     "evolve", "find_vortices", "get_include", "gradient_flow", "ground_state", "imprint_vortex",
-    "load", "plot", "residual", "resume", "save", "schemes", "show_config", "units",
+    "load", "overlap", "plot", "residual", "resume", "sample", "save", "schemes", "show_config",
+    "units",
 ]  # fmt: skip
 
 _pickles.name_publicly(_sys.modules[__name__], plot, schemes, units)

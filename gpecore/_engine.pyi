@@ -43,6 +43,7 @@ class Pointwise:
         amplitudes: Callable[[Reals], Reals] | None,
         move: Callable[[float], None] | None,
         separable: Sequence[tuple[Reals, Reals]],
+        diluted: bool,
     ) -> None: ...
 
 class Schedule:

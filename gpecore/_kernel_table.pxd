@@ -71,6 +71,7 @@ cdef struct Local:
     double decay
     double turn
     const double* beta       # (components, components)
+    bint diluted             # whether amplitude 0 multiplies beta, in a flow with no decay
     const double* offsets    # (components,)
     Source* sources
     int source_count

@@ -21,6 +21,8 @@ from tests.common import distance
 
 DRIVERS = {
     "gpecore": gpecore_driver,
+    "by tol": gpecore_driver,
+    "plain": gpecore_driver.Plain,
     "FFTW": loop_driver.Driver("FFTW"),
     "MKL": loop_driver.Driver("MKL"),
     "XMDS2": xmds_driver,
@@ -28,7 +30,15 @@ DRIVERS = {
     "PyGPE": pygpe_driver,
 }
 TARGETS = {"FFTW": 1.5, "MKL": 1.5, "XMDS2": 4, "JAX": 1.5, "PyGPE": 100}
-GROUND_TARGET = JAX_MEAN_TARGET = 3
+# In the geometric mean over the dynamics: ours, the peers whose faster one counts, and the target.
+MEAN_TARGETS = [
+    ("gpecore", ["JAX"], 3),
+    ("by tol", ["FFTW", "MKL"], 1),
+    ("plain", ["FFTW", "MKL"], 0.7),
+    ("plain", ["XMDS2"], 2),
+    ("plain", ["JAX"], 2),
+]
+GROUND_TARGET = 3
 WORKLOADS, OUTPUT = DYNAMICS | GROUND_STATES, Path("output")
 
 
@@ -53,7 +63,15 @@ def race(name, settings, budget=10):
         while len(rounds) < 3 or time.perf_counter() < deadline:
             # A short call is repeated, so that it is not timed on caches that another has emptied.
             repeats = {solver: int(np.clip(0.3 / first[solver][0], 1, 9)) for solver in calls}
-            rounds.append([np.median([calls[s]()[0] for _ in range(repeats[s])]) for s in calls])
+            # A very long one is not: the machine's noise averages out within it.
+            rounds.append(
+                [
+                    first[s][0]
+                    if first[s][0] > 5
+                    else np.median([calls[s]()[0] for _ in range(repeats[s])])
+                    for s in calls
+                ]
+            )
     columns = zip(calls, np.transpose(rounds), strict=True)
     return {solver: (times, error_of(name, first[solver][1])) for solver, times in columns}
 
@@ -68,13 +86,14 @@ def report(name, accuracy, results):
             continue
         times, error = results[solver]
         line = f"{name} {accuracy:6.0e} {solver:<8}{np.median(times):10.4f} s   error {error:.1e}"
-        if solver != "gpecore":
+        if solver in TARGETS:
             target = TARGETS[solver] if name in DYNAMICS else GROUND_TARGET
             lead = ratio(times, results["gpecore"][0])
             line += f"{lead:9.2f} times ours, target {target}{'  MISSED' * (lead < target)}"
             met &= lead >= target
-        met &= error <= accuracy
-        print(line + "  INACCURATE" * bool(error > accuracy), flush=True)
+        allowed = accuracy * (3 if solver in ("by tol", "plain") else 1)
+        met &= error <= allowed
+        print(line + "  INACCURATE" * bool(error > allowed), flush=True)
     return met
 
 
@@ -99,7 +118,7 @@ def main():
     threadpool_limits(1)
     warnings.simplefilter("ignore", gp.ResolutionWarning)
     gp.show_config()
-    met, points, over_jax = True, {}, []
+    met, points, full_races = True, {}, []
     for (name, accuracy), settings in SETTINGS.items():
         if name not in (sys.argv[1:] or WORKLOADS):
             continue
@@ -107,17 +126,19 @@ def main():
         met &= report(name, accuracy, results)
         if name in DYNAMICS:
             points.setdefault(name, []).append(results)
-            if "JAX" in results:
-                over_jax.append(ratio(results["JAX"][0], results["gpecore"][0]))
+            full_races.append(results)
             if accuracy == 1e-6:  # one rougher point for the picture
                 halved = {
-                    s: setting._replace(steps=setting.steps // 2) for s, setting in settings.items()
+                    s: x._replace(steps=x.steps // 2, accuracy=100 * x.accuracy)
+                    for s, x in settings.items()
                 }
                 points[name].append(race(name, halved, 0))
-    if over_jax:
-        mean = np.exp(np.mean(np.log(over_jax)))
-        print(f"geometric mean over JAX: {mean:.1f}, target {JAX_MEAN_TARGET}")
-        met &= mean >= JAX_MEAN_TARGET
+    for ours, peers, target in MEAN_TARGETS:
+        leads = [[ratio(r[p][0], r[ours][0]) for p in peers if p in r] for r in full_races]
+        if leads and all(leads):
+            mean = np.exp(np.mean(np.log([min(row) for row in leads])))
+            print(f"{ours} over {' or '.join(peers)}: {mean:.2f} in the mean, target {target}")
+            met &= mean >= target
     if points:
         draw(points)
     sys.exit(int(not met))

@@ -10,6 +10,7 @@ class Setting(NamedTuple):
     method: str | int  # XMDS2's algorithm, or the order of Blanes and Moan's splitting
     steps: int = 0
     schedule: tuple[tuple[float, int], ...] = ()  # in imaginary time: (step, how many)
+    accuracy: float = 0.0  # in place of the method and the steps
 
 
 def hermite(n, scale, method="", steps=0, schedule=()):
@@ -34,7 +35,7 @@ SETTINGS = {
         "PyGPE": fourier(50, 8.8, steps=7700),
     },
     ("W1", 1e-10): {
-        "gpecore": hermite(84, 1, 6, 140),
+        "gpecore": fourier(108, 12.7, 6, 160),
         "XMDS2": hermite(82, 1, "RK9", 110),
         "JAX": fourier(108, 12.7, 6, 160),
     },
@@ -50,13 +51,13 @@ SETTINGS = {
         "JAX": fourier(216, 15.7, 6, 80),
     },
     ("W3", 1e-6): {
-        "gpecore": hermite(36, 0.9, 4, 8),
+        "gpecore": fourier(40, 7.2, 4, 8),
         "XMDS2": hermite(36, 0.9, "RK4", 45),
         "JAX": fourier(40, 7.2, 4, 8),
         "PyGPE": fourier(40, 7.2, steps=460),
     },
     ("W3", 1e-10): {
-        "gpecore": hermite(76, 0.9, 6, 16),
+        "gpecore": fourier(90, 10.2, 6, 17),
         "XMDS2": fourier(90, 10.2, "ARK89"),
         "JAX": fourier(90, 10.2, 6, 17),
     },
@@ -75,6 +76,7 @@ SETTINGS = {
 }
 
 # The C loop is the same method as the JAX one.
-for (name, _), settings in SETTINGS.items():
+for (name, accuracy), settings in SETTINGS.items():
     if name.startswith("W"):
         settings["FFTW"] = settings["MKL"] = settings["JAX"]
+        settings["by tol"] = settings["plain"] = settings["gpecore"]._replace(accuracy=accuracy)

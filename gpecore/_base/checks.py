@@ -61,6 +61,12 @@ def non_negative(name: str, value: object) -> float:
     return number
 
 
+def share(name: str, value: object) -> float:
+    if (number := positive(name, value)) >= 1:
+        raise ValueError(f"{name} is a relative error, and must be below 1, not {number}")
+    return number
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")

@@ -115,9 +115,13 @@ def memory_bytes() -> int:
     return total
 
 
+class TooLarge(ValueError):
+    """A problem is beyond the memory that there is, or beyond our own limits."""
+
+
 def require_memory(what: str, needed: float, remedy: str) -> None:
     if needed > 2**20 and needed > memory_bytes():
-        raise ValueError(
+        raise TooLarge(
             f"{what} is too large: it needs {needed / 2**30:.3g} GiB of memory, and there are "
             f"{memory_bytes() / 2**30:.3g}. {remedy}"
         )

@@ -81,6 +81,8 @@ class AdaptiveSteps:
     ) -> None:
         self._timeline = timeline
         self._scheme, self._tol, self._duration, self._ranks = scheme, tol, abs(duration), ranks
+        # Extrapolation's estimates are cautious: the error is a tenth of their sum or less.
+        self._allowed = tol * (2 if scheme is None else 1)
         self._programs: dict[int, Program] = {}
         self._crawling = 0
         if scheme is None:
@@ -97,7 +99,7 @@ class AdaptiveSteps:
         self._plan = plan
 
     def unbind(self) -> None:
-        del self._plan
+        vars(self).pop("_plan", None)
         self._programs.clear()
 
     def start(self, at: Position, frequency: float) -> None:
@@ -129,9 +131,9 @@ class AdaptiveSteps:
             count = max(fewest, math.ceil(abs(remaining) / at.next_dt - 0.02))
             end = target if count <= 1 else at.t + remaining / count
             dt = abs(end - at.t)
-            self._program(at.level).select(end - at.t)
+            self._program(at.level).select(end - at.t, at.t)
             mass, *squares = engine.attempt(at.t)
-            allowance = max(self._tol * dt / self._duration, 1e-150)
+            allowance = max(self._allowed * dt / self._duration, 1e-150)
             errors = [math.sqrt(square / (engine.mass or 1)) / allowance for square in squares]
             if not math.isfinite(mass + sum(errors)):
                 errors = [1e30] * len(errors)

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from gpecore._base import limits
 from gpecore._base.blas import serial_blas
+from gpecore._dynamics.following import run_for
 from gpecore._dynamics.ranks import together
-from gpecore._dynamics.run import Run, checked_options
+from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import reserved
 from gpecore._files.checkpoint import Checkpoint
 from gpecore._files.states import StoredStates
@@ -41,6 +42,7 @@ def evolve(
     comm: Any = None,
     breaks: ArrayLike = (),
     max_dt: float | None = None,
+    adapt: bool = False,
 ) -> Evolution:
     """Evolve a state from ``state.t`` to `t_final`, forwards or backwards.
 
@@ -56,7 +58,8 @@ def evolve(
         and more are taken where a term changes too quickly for one step to see.
     tol : float, optional
         In place of `dt`: the time-stepping error wanted in the final state, in L² and relative
-        to its norm. With neither, it is 1e-8. It does not cover the basis, or chaos.
+        to its norm. With neither, it is 1e-8. It does not cover chaos, or the basis unless
+        `adapt` is set.
     scheme : schemes.Scheme, optional
         With `dt` the default is ``blanes_moan(6)``, or ``extrapolated(6)`` under `Damping` or
         `Rabi`. With `tol` it is ``extrapolated`` at an order that adapts.
@@ -82,6 +85,9 @@ def evolve(
         limit. Saved times act as breaks. Whatever lasts 1/10,000 of the run is found without them.
     max_dt : float, optional
         The longest step that `tol` may choose.
+    adapt : bool
+        Let the basis grow, shrink and move with the cloud, so that `tol` bounds the whole error.
+        Each state of the result then has its own basis. Walls and rings keep their bounds.
 
     Returns
     -------
@@ -92,7 +98,7 @@ def evolve(
     InstabilityError
         If the run blows up, its mass runs away, or under `tol` the cloud collapses.
     ConvergenceError
-        If `tol` is out of reach.
+        If `tol` is out of reach, or under `adapt` the cloud needs more memory than there is.
 
     Warns
     -----
@@ -103,7 +109,7 @@ def evolve(
         model, state = Model.with_state(eq, state)
         nonzero_mass(state, "state")
         asked: Any = state.t, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, tol
-        task = checked_task(model, Task(*asked))
+        task = checked_task(model, Task._make((*asked, adapt)))
         options = checked_options(callback, progress, threads, checkpoint, ranks)
         observers, run_id = checked_observers(observe), os.urandom(8).hex()
         states: Snapshots = [] if keep_states else None
@@ -118,4 +124,6 @@ def evolve(
                 "Save fewer times, or stream them to disk with a checkpoint.",
             )
         recorder = Recorder(model, observers, states)
-        return Run(model, task, options, recorder, Position(state.t, state.t), run_id).finish(state)
+        return run_for(task, ranks)(
+            model, task, options, recorder, Position(state.t, state.t), run_id
+        ).finish(state)

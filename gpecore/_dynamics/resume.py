@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from gpecore._base.blas import serial_blas
+from gpecore._dynamics.following import run_for
 from gpecore._dynamics.ranks import together
-from gpecore._dynamics.run import Run, checked_options
+from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import checked_path, reserved
 from gpecore._files.checkpoint import read_checkpoint
 from gpecore._files.states import StoredStates
@@ -52,7 +53,8 @@ def resume(
     with together(comm) as ranks, serial_blas, reserved(source := checked_path(path), ranks.leads):
         observers, (checkpoint, stored) = checked_observers(observe), read_checkpoint(source)
         so_far, run_id = stored.so_far, stored.run_id
-        model, state = Model.with_state(eq, so_far, "the file's state")
+        state = Model.checked_state(eq, so_far, "the file's state")
+        model = Model(eq, stored.first_basis)
         task = checked_task(model, stored.task)
         if not is_equation_of(stored, model):
             raise ValueError(
@@ -67,4 +69,4 @@ def resume(
             states = StoredStates(so_far.states.folder, run_id, len(so_far.times), ranks.leads)
         options = checked_options(callback, progress, threads, checkpoint, ranks)
         recorder = Recorder(model, observers, states, so_far.observables)
-        return Run(model, task, options, recorder, stored.at, run_id).finish(state)
+        return run_for(task, ranks)(model, task, options, recorder, stored.at, run_id).finish(state)

@@ -83,8 +83,13 @@ class Run:
         self._plan: Plan | None = None
         self._steps: FixedSteps | AdaptiveSteps
         if task.tol is not None:
+            # The steps' errors are noise in the top modes, which a basis must not grow to hold.
             self._steps = AdaptiveSteps(
-                task.scheme, task.tol, self._duration, options.ranks, timeline
+                task.scheme,
+                task.tol * (0.6 if task.adapt else 1),
+                self._duration,
+                options.ranks,
+                timeline,
             )
         else:
             assert task.scheme is not None and task.dt is not None
@@ -97,8 +102,8 @@ class Run:
         self._resolved = state
         self._clock = self._written = time.perf_counter()
         self._earlier_flows = self.at.stats.flows
-        self._prepare(state)
         try:
+            self._prepare(state)
             self._loop()
         except InstabilityError as error:
             error.state = error.state or self._resolved
@@ -109,14 +114,15 @@ class Run:
                 "Use a larger tol, a shorter run or a scheme of higher order.",
                 self.result(),
             ) from None
-        self._watch.report(self.state)
+        if not self.task.adapt:
+            self._watch.report(self.state)
         own = self._own_flows
         self._earlier_flows += self._options.ranks.total(own) - own
         self._checkpoint(now=True)
         self._options.ranks.agree(False)  # the last checkpoint may have failed
         return self.result()
 
-    def _prepare(self, state: State) -> Plan:
+    def _prepare(self, state: State) -> None:
         at, model, ranks = self.at, self.model, self._options.ranks
         psi = stack_of(state)
         sector = Sector(model.basis, at.parities) if at.parities else fastest_sector(model, psi)
@@ -132,7 +138,6 @@ class Run:
             arrays = self.task.save_at, *self._prints, state.psi
             task = self.task._asdict() | {"save_at": [zlib.crc32(array.data) for array in arrays]}
             ranks.join(plan, (task, model.basis, machine.instruction_set()))
-        return plan
 
     @cached_property
     def _prints(self) -> tuple[Reals, Reals]:
@@ -198,11 +203,15 @@ class Run:
             stop = self._timeline.next_stop(at.t, target)
             confined = None
             while at.t != stop:
-                clock = (self._plan or self._prepare(self.state)).clock
+                if self._plan is None:
+                    self._prepare(self.state)
+                assert self._plan is not None
+                clock = self._plan.clock
                 if self._timeline.changes and clock is not confined:
                     self._timeline.confine(confined := clock, at.origin, stop)
                 count = -(-flows // self._steps.flows(at))
-                if 8 * at.next_dt > self._duration:  # a few steps may be all that the run takes
+                if at.next_dt and (not at.looked_step or 8 * at.next_dt > self._duration):
+                    # A few steps may be all that the run takes.
                     count = min(count, at.looked_step + 1)
                 self._state, pause = None, Pause(count, span)
                 self._steps.advance(at, stop, pause, seconds)
@@ -244,6 +253,8 @@ class Run:
             now or time.perf_counter() - self._written >= checkpoint.every_seconds
         )
         if checkpoint and due and self._options.ranks.leads:
-            progress = Progress(self.task, self.at, self.result(), self.run_id, *self._prints)
+            progress = Progress(
+                self.task, self.at, self.result(), self.run_id, self.model.basis, *self._prints
+            )
             write_checkpoint(checkpoint, progress)
             self._written = time.perf_counter()

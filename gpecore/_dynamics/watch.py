@@ -23,7 +23,7 @@ from gpecore._results.resolution import (
     total_error,
 )
 from gpecore._results.task import Position, Task
-from gpecore._results.term_error import defects, judged_fields
+from gpecore._results.term_error import defects, judged_fields, may_alias
 from gpecore._space.axis import modes_of
 from gpecore._space.extent import extent_of_axis
 from gpecore._space.probe import marginals
@@ -38,6 +38,7 @@ class Watch:
     def __init__(self, model: Model, task: Task, fields: Sequence[Field], at: Position) -> None:
         self._model, self._task, self._at = model, task, at
         self._fields, self._limit = judged_fields(model, fields), error_limit(task.given_tol)
+        self._all_fields = judged_fields(model, fields, all_uniform=True)
         self._shaped = any(field.function for field in self._fields)
         self._attracts = not all(field.function for field in self._fields)
         self._top_energies = [0.5 * extent_of_axis(a).wavenumber ** 2 for a in model.basis.axes]
@@ -64,8 +65,10 @@ class Watch:
         ]
         due = at.hidden_detail and abs(at.t - at.terms_looked) >= at.patience / 2
         due = due or (self._shaped and (first or last))
-        if self._fields and (due or (self._attracts and total_error(doubts) > 3e-3 * self._limit)):
-            doubts += self._term_doubts(state, screen=first)
+        due = due or (self._attracts and total_error(doubts) > 3e-3 * self._limit)
+        aliases = len(self._all_fields) > len(self._fields) and may_alias(state, 0.1)
+        if aliases or (due and self._fields):
+            doubts += self._term_doubts(state, self._all_fields if aliases else self._fields, first)
         at.patience = 0.0
         if boxes or at.hidden_detail:
             densities = marginals(model.basis.axes, stack_of(state))
@@ -81,8 +84,8 @@ class Watch:
             if error > LARGEST_ERROR:
                 self.report(state)
 
-    def _term_doubts(self, state: State, screen: bool) -> list[Doubt]:
-        at, (found, spread_error) = self._at, defects(self._model, self._fields, state, screen)
+    def _term_doubts(self, state: State, fields: list[Field], screen: bool) -> list[Doubt]:
+        at, (found, spread_error) = self._at, defects(self._model, fields, state, screen)
         if screen:
             at.hidden_detail = int(spread_error > HIDDEN_DETAIL)
         shifts = {index: defect.shift for index, defect in found.items()}
@@ -132,7 +135,7 @@ class Watch:
                 state,
                 doubts,
                 (at.basis_error, self._limit),
-                remaining=max(abs(task.t_final - state.t), 0.1 * abs(task.t_final - task.t_start)),
+                remaining=abs(task.t_final - task.t_start),
                 dt=dt,
             )
         warn_caller(warning)

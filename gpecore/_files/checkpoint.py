@@ -11,7 +11,7 @@ from gpecore._base import checks, interrupts
 from gpecore._files.atomic import checked_path
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._files.results import read_evolution, write_evolution
-from gpecore._files.states import StoredStates
+from gpecore._files.states import StoredStates, read_basis, write_basis
 from gpecore._results.results import Evolution
 from gpecore._results.task import Position, Progress, Task
 from gpecore._schemes.families import affine, extrapolated
@@ -45,7 +45,7 @@ class Checkpoint:
 
 @interrupts.held_back()
 def write_checkpoint(checkpoint: Checkpoint, progress: Progress) -> None:
-    task, at, so_far, run_id, fingerprint, history = progress
+    task, at, so_far, run_id, first_basis, fingerprint, history = progress
     with writing(checkpoint.path, "Evolution", sole_writer=True) as writer:
         write_evolution(writer, so_far, with_states=False)
         writer.attributes(
@@ -57,6 +57,8 @@ def write_checkpoint(checkpoint: Checkpoint, progress: Progress) -> None:
             writer.attributes({"states_folder": so_far.states.folder.name})
         writer.array("run_save_at", ("run_saves",), task.save_at)
         writer.array("run_fingerprint", ("run_numbers",), fingerprint)
+        if task.adapt:
+            write_basis(writer.group("run_first_basis"), first_basis)
         if task.breaks:
             writer.array("run_breaks", ("run_break",), np.array(task.breaks))
         if history is not None and len(history):
@@ -92,7 +94,7 @@ def _read_position(reader: Reader, so_far: Evolution) -> Position:
     """Format 1 lacks the watch on the basis, which then starts afresh."""
     found = {name: reader.optional(f"run_{name}") for name in _POSITION}
     parities = tuple(np.ravel(found.pop("parities")).tolist())
-    if len(parities) != so_far.state.basis.dim or not set(parities) <= {-1, 0, 1}:
+    if len(parities) not in (0, so_far.state.basis.dim) or not set(parities) <= {-1, 0, 1}:
         raise ValueError("its parities are damaged")
     numbers = {name: value for name, value in found.items() if value is not None}
     for name, value in numbers.items():
@@ -116,12 +118,14 @@ def read_checkpoint(source: Path) -> tuple[Checkpoint, Progress]:
             save_at=reader.array("run_save_at"),
             keep_states=isinstance(so_far.states, StoredStates),
             breaks=tuple(reader.array("run_breaks").tolist()) if "run_breaks" in reader else (),
+            adapt="run_first_basis" in reader,
         )
         return Checkpoint(source, reader.attribute("run_every_seconds")), Progress(
             task,
             _read_position(reader, so_far),
             so_far,
             reader.attribute("run_id"),
+            read_basis(reader.group("run_first_basis")) if task.adapt else so_far.state.basis,
             reader.array("run_fingerprint"),
             reader.array("run_history") if "run_history" in reader else None,
         )

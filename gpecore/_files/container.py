@@ -1,5 +1,6 @@
 """Named arrays and attributes in netCDF-4: written by its conventions, read with suspicion."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -31,9 +32,12 @@ def _storable(value: Any) -> Any:
 class Writer:
     """A netCDF dimension is an HDF5 dimension scale. h5netcdf takes ten times as long over this."""
 
-    def __init__(self, file: Any) -> None:
-        self._file = file
+    def __init__(self, file: Any, numbers: Iterator[int] | None = None) -> None:
+        self._file, self._numbers = file, numbers or itertools.count()
         self._scales: dict[str, Any] = {}
+
+    def group(self, name: str) -> "Writer":
+        return Writer(self._file.create_group(name, track_order=True), self._numbers)
 
     def attributes(self, values: Mapping[str, Any], of: Any = None) -> None:
         attributes = (self._file if of is None else of).attrs
@@ -58,7 +62,7 @@ class Writer:
 
     def _as_scale(self, name: str, dataset: Any, label: str) -> None:
         dataset.make_scale(label)
-        dataset.attrs["_Netcdf4Dimid"] = np.int32(len(self._scales))
+        dataset.attrs["_Netcdf4Dimid"] = np.int32(next(self._numbers))
         self._scales[name] = dataset
 
     def declare(
@@ -134,6 +138,13 @@ class Reader:
 
     def attribute(self, name: str, of: str | None = None) -> Any:
         return _plain((self._file if of is None else self._dataset(of)).attrs[name])
+
+    @property
+    def version(self) -> int:
+        return int(_plain(self._file.file.attrs["format_version"]))
+
+    def group(self, name: str) -> "Reader":
+        return Reader(self._dataset(name), self._size, self._h5py)
 
     def text(self, name: str, of: str | None = None) -> str:
         value = self.attribute(name, of)

@@ -17,7 +17,7 @@ from gpecore._results.results import Evolution, GroundState, Stats, parameters_i
 from gpecore._space.states import State
 
 _RESERVED = re.compile(
-    r"[xyz]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*"
+    r"[xyz]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*|state_\d+"
 )
 
 
@@ -45,7 +45,11 @@ def write_evolution(writer: Writer, run: Evolution, with_states: bool) -> None:
     writer.attributes({**run.stats, "basis_error": run.basis_error})
     writer.array("time", ("time",), run.times)
     writer.series("time", run.observables, _RESERVED)
-    if with_states and len(run.states):
+    if with_states and any(state.basis != run.state.basis for state in run.states):
+        for index, state in enumerate(run.states):
+            interrupts.deliver()
+            write_state(writer.group(f"state_{index}"), state)
+    elif with_states and len(run.states):
         dimensions = ("time", *dimensions_of(run.state))
         shape = (len(run.times), *run.state.psi.shape)
         real, imag = (
@@ -64,6 +68,8 @@ def read_evolution(reader: Reader, path: Path) -> Evolution:
     if "states_real" in reader:
         real, imag = reader.checked("states_real"), reader.checked("states_imag")
         states = [State(state.basis, joined(real[k], imag[k]), t) for k, t in enumerate(times)]
+    elif "state_0" in reader and reader.version > 1:
+        states = [read_state(reader.group(f"state_{index}")) for index in range(len(times))]
     elif reader.optional("states_folder") is not None:
         folder = path.with_name(reader.text("states_folder"))
         states = stored = StoredStates(folder, reader.attribute("run_id"), len(times))

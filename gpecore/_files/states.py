@@ -14,6 +14,9 @@ from gpecore._space.boxes import Box, Fourier, Sine
 from gpecore._space.hermite import Hermite
 from gpecore._space.states import Basis, State
 
+_HERMITE = ("scale", "center", "momentum", "chirp")  # format 1 has the first two
+_FOURIER = ("ring", "repeats")  # format 1 has neither
+
 
 def dimensions_of(state: State) -> tuple[str, ...]:
     return ("component",) * (state.psi.ndim - state.basis.dim) + ("x", "y", "z")[: state.basis.dim]
@@ -21,30 +24,40 @@ def dimensions_of(state: State) -> tuple[str, ...]:
 
 def _description(axis: Axis) -> dict[str, Any]:
     if isinstance(axis, Hermite):
-        return {"scale": axis.scale, "center": axis.center}
+        return {name: getattr(axis, name) for name in _HERMITE}
     assert isinstance(axis, Box)
     # Not "bounds", which the CF conventions reserve.
-    return {"interval": axis.bounds, "ring": int(axis.ring) if isinstance(axis, Fourier) else None}
+    flags = {name: int(getattr(axis, name)) for name in _FOURIER if isinstance(axis, Fourier)}
+    return {"interval": axis.bounds} | flags
+
+
+def write_basis(writer: Writer, basis: Basis) -> None:
+    writer.attributes({"dim": basis.dim})
+    for name, axis in zip("xyz", basis.axes, strict=False):
+        writer.array(name, (name,), axis.nodes, kind=type(axis).__name__, **_description(axis))
 
 
 def write_state(writer: Writer, state: State) -> None:
     basis, dimensions = state.basis, dimensions_of(state)
-    for name, axis in zip("xyz", basis.axes, strict=False):
-        writer.array(name, (name,), axis.nodes, kind=type(axis).__name__, **_description(axis))
+    write_basis(writer, basis)
     writer.array("weights", dimensions[-basis.dim :], basis.weights, long_name="quadrature weights")
     writer.array("psi_real", dimensions, state.psi.real)
     writer.array("psi_imag", dimensions, state.psi.imag)
-    writer.attributes({"dim": basis.dim, "t": state.t})
+    writer.attributes({"t": state.t})
 
 
 def _read_axis(reader: Reader, name: str) -> Axis:
     (n,), kind = reader.checked(name).shape, reader.attribute("kind", name)
+    first_format = reader.version == 1
     if kind == "Hermite":
-        return Hermite(n, reader.attribute("scale", name), reader.attribute("center", name))
-    first_format = reader.attribute("format_version") == 1
+        return Hermite(
+            n, *(reader.attribute(key, name) for key in _HERMITE[: 4 - 2 * first_format])
+        )
     bounds = tuple(reader.attribute("bounds" if first_format else "interval", name))
     if kind == "Fourier":
-        return Fourier(n, bounds, not first_format and bool(reader.attribute("ring", name)))
+        return Fourier(
+            n, bounds, *(bool(reader.attribute(key, name)) for key in _FOURIER if not first_format)
+        )
     return {"Sine": Sine}[kind](n, bounds)
 
 
@@ -56,8 +69,12 @@ def joined(real: Array, imag: Array) -> Array:
     return values
 
 
+def read_basis(reader: Reader) -> Basis:
+    return Basis(*(_read_axis(reader, name) for name in "xyz"[: reader.attribute("dim")]))
+
+
 def read_state(reader: Reader) -> State:
-    basis = Basis(*(_read_axis(reader, name) for name in "xyz"[: reader.attribute("dim")]))
+    basis = read_basis(reader)
     psi = joined(reader.array("psi_real"), reader.array("psi_imag"))
     return State(basis, psi, reader.attribute("t"))
 

@@ -11,7 +11,8 @@ from gpecore._physics.model import Model
 from gpecore._physics.parts import turning_rate
 from gpecore._space import spectral
 from gpecore._space.axis import modes_of
-from gpecore._space.hermite import Hermite
+from gpecore._space.duals import projected
+from gpecore._space.hermite import Hermite, is_framed
 from gpecore._space.states import HasState, State, as_state, nonzero_mass, spectrum_of, stack_of
 
 
@@ -19,7 +20,11 @@ def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
     model, psi, spectrum = hamiltonian.model, stack_of(state), spectrum_of(state)
     kinetic = potential = 0.0
     for index, axis in enumerate(model.basis.axes):
-        kinetic += spectrum.expectation(index, modes_of(axis).kinetic)
+        if is_framed(axis):
+            slopes = spectral.density(modes_of(axis).derivative(psi, index - model.basis.dim))
+            kinetic += 0.5 * float(hamiltonian.sector.integrate(slopes).sum())
+        else:
+            kinetic += spectrum.expectation(index, modes_of(axis).kinetic)
         if isinstance(axis, Hermite):
             potential += spectrum.expectation(index, modes_of(axis).trap(model.eq.gamma[index]))
     density = spectral.density(psi)
@@ -92,3 +97,16 @@ def angular_momentum(state: State | HasState) -> float:
     psi = stack_of(state)
     local = (psi.conj() * turning_rate(state.basis, psi)).imag.sum(axis=0)
     return float(state.basis.integrate(local)) / nonzero_mass(state, "state")
+
+
+def overlap(a: State | HasState, b: State | HasState) -> complex:
+    """``∫ a* b``, summed over the components. The two may be on any bases."""
+    a, b = as_state("a", a), as_state("b", b)
+    if a.basis.dim != b.basis.dim or len(stack_of(a)) != len(stack_of(b)):
+        raise ValueError("a and b must have the same numbers of axes and of components")
+    if a.basis == b.basis:
+        return complex(np.sum(a.basis.integrate(stack_of(a).conj() * stack_of(b))))
+    values = b.basis.forward(stack_of(b))
+    for at, axes in enumerate(zip(b.basis.axes, a.basis.axes, strict=True), -a.basis.dim):
+        values = projected(*axes, values, at)
+    return complex(np.vdot(a.basis.forward(stack_of(a)), values))

@@ -16,7 +16,7 @@ from gpecore._physics.sector import Sector
 from gpecore._space import spectral
 from gpecore._space.axis import shaped
 from gpecore._space.boxes import BoxModes
-from gpecore._space.hermite import Hermite
+from gpecore._space.hermite import Hermite, is_framed
 from gpecore._transforms import along
 
 
@@ -68,6 +68,10 @@ class Hamiltonian:
 
     def _along(self, line: Line, matrix: Reals | None, psi: Array) -> Array:
         """A line's matrix, or with none its kinetic energy by fast transforms."""
+        if is_framed(line.axis):
+            curvature = line.modes.derivative(line.modes.derivative(psi, line.at), line.at)
+            trap = 0.5 * (self.gammas[line.at] * line.axis.nodes) ** 2
+            return np.asarray(shaped(trap, line.at) * psi - 0.5 * curvature)
         if matrix is not None:
             return along(matrix, psi, line.at, self.threads)
         modes = shaped(line.modes.kinetic.diagonal, line.at) * line.modes.forward(psi, line.at)

@@ -1,5 +1,6 @@
 """An equation on a basis: its terms sampled on the nodes."""
 
+from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._base.types import Reals
 from gpecore._physics.equation import Equation
-from gpecore._physics.parts import Decay, Field, Mixing, Shearing
+from gpecore._physics.parts import Amplitude, Decay, Field, Mixing, Shearing
 from gpecore._physics.terms.base import parts_from
 from gpecore._space.boxes import Box
 from gpecore._space.states import Basis, State, as_state
@@ -48,6 +49,10 @@ class Parts:
 
 
 class Model(Parts):
+    # In a moving frame: the factor on beta, and each axis's own time at a time plus offsets.
+    dilution: Amplitude | None = None
+    inner_times: Callable[[float, Reals], Reals] | None = None
+
     def __init__(self, eq: Equation, basis: Basis) -> None:
         checks.instance("eq", eq, Equation)
         checks.instance("basis", basis, Basis, "Basis.hermite((32, 32)) makes one")

@@ -32,7 +32,7 @@ def _cheapest_stages(n: int, is_middle: bool = True) -> tuple[float, tuple[int, 
     """Their cost, and their radices from the outside in."""
     if n == 1:
         return 0.0, ()
-    choices = [(np.inf, (n,))]
+    choices: list[tuple[float, tuple[int, ...]]] = [(np.inf, (n,))]
     for radix, costs in _STAGE_COSTS.items():
         if n % radix == 0 and (n > radix or not is_middle):
             cost, outer = _cheapest_stages(n // radix, False)

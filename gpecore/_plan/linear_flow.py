@@ -109,6 +109,7 @@ class LinearFlow:
     def _add_part(self, energies: Reals, key: object = None, whole: Matrices | None = None) -> None:
         floor = float(energies.min()) if self._floored else 0.0
         self.floor += floor
+        key = None if self._model.inner_times else key
         entries = self._entries.get(key)
         if entries is None:
             entries = slice(len(self._rates), len(self._rates) + len(energies))
@@ -184,8 +185,8 @@ class LinearFlow:
             per_pass.append(np.empty((lengths, 4), complex))
         return Tables(diagonal, propagators, shears, per_pass, np.ones(lengths, np.intc))
 
-    def fill(self, tables: Tables, spans: Complexes) -> None:
-        """Make row k of every table the change exp(-spans[k] H) - 1."""
+    def fill(self, tables: Tables, spans: Complexes, by_axis: Complexes | None = None) -> None:
+        """Make row k of every table the change exp(-spans[k] H) - 1. Axes may have their own."""
         shearing, gamma = self._model.shearing, self._model.eq.gamma
         if shearing:
             repeats = np.maximum(1, np.ceil(np.abs(spans) / shearing.longest_flow(gamma)))
@@ -200,6 +201,10 @@ class LinearFlow:
                 for shear, table, factor in zip(self._shears, tables.shears, factors, strict=True):
                     shear.fill(table[row], factor, self._expm1)
         np.multiply(spans[:, None], self._rates, out=tables.diagonal)
+        for own, (entries, _) in zip(
+            () if by_axis is None else by_axis.T, self._parts, strict=False
+        ):
+            np.multiply(own[:, None], self._rates[entries], out=tables.diagonal[:, entries])
         self._expm1(tables.diagonal.ravel())
         for entries, scale in self._unnormalised:
             tables.diagonal[:, entries] *= scale

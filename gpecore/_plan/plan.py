@@ -8,7 +8,7 @@ import numpy as np
 from gpecore import _engine
 from gpecore._base import checks, limits, machine
 from gpecore._base.blas import serial_blas
-from gpecore._base.types import Array, Complexes, Reals
+from gpecore._base.types import Array, Reals
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
 from gpecore._physics.sector import Sector, sector_of
@@ -20,7 +20,7 @@ from gpecore._plan.pointwise_flow import pointwise_flow, stages
 from gpecore._plan.sweeps import scratch_needed
 from gpecore._schemes.scheme import Chain, Flow, Recipe, Scheme, makeup_of
 from gpecore._space.boxes import LONGEST_HALVED_BOX
-from gpecore._space.states import State
+from gpecore._space.states import State, refuse_frames
 
 # Undamped real time has run away when the mass has changed by this share.
 LARGEST_DRIFT = 0.1
@@ -103,6 +103,7 @@ class Plan:
         floored: bool = False,
         shared: bool = False,
     ) -> None:
+        refuse_frames(model.basis, "a run that keeps its basis")
         self.model, self.sector, self.clock = model, sector, Clock()
         kernels = machine.runnable_kernels()[machine.instruction_set()]
         self._layout = layout = Layout(sector.shape, kernels.lanes)
@@ -197,6 +198,7 @@ class Plan:
             self._layout,
             self.clock,
             self.linear.sweeps,
+            self.model.dilution,
         )
         return self.engine.replace_pointwise(flow)
 
@@ -253,14 +255,17 @@ def _with_cubes_cancelled(chain: Chain) -> Chain:
 
 @functools.lru_cache(64)
 def _encoded(
-    recipe: Recipe, inexact: bool, sheared: bool
-) -> tuple[list[list[tuple[bool, int, float]]], Reals, Reals, Complexes]:
-    """For the engine: the chains, longest first; their weights; and what their slots stand for."""
+    recipe: Recipe, inexact: bool, sheared: bool, timed: bool
+) -> tuple[list[list[tuple[bool, int, float]]], Reals, Reals, Reals]:
+    """For the engine: the chains, longest first; their weights; and what their slots stand for.
+
+    A linear flow's slot is its length, and with `timed` also its start.
+    """
     order = sorted(range(len(recipe.chains)), key=lambda k: -len(recipe.chains[k]))
     chains = [_unmerged(recipe.chains[k]) if inexact else recipe.chains[k] for k in order]
     if sheared:
         chains = [_with_cubes_cancelled(chain) for chain in chains]
-    lengths: dict[float, int] = {}
+    lengths: dict[tuple[float, float], int] = {}
     clocks: dict[float, int] = {}
     encoded = []
     for chain in chains:
@@ -268,14 +273,14 @@ def _encoded(
         for linear, exact in chain:
             length = float(exact)
             if linear:
+                slot = lengths.setdefault((length, round(clock, 15) * timed), len(lengths))
                 clock += length
-                slot = lengths.setdefault(length, len(lengths))
             else:
                 slot = clocks.setdefault(round(clock, 15), len(clocks))
             flows.append((linear, slot, length))
         encoded.append(flows)
     weights = np.array([[row[k] for k in order] for row in recipe.weights], float)
-    return encoded, weights, np.array(list(clocks), float), np.array(list(lengths), complex)
+    return encoded, weights, np.array(list(clocks), float), np.reshape(list(lengths), (-1, 2))
 
 
 class Program:
@@ -285,14 +290,20 @@ class Program:
         self._plan, self._dt = plan, math.nan
         # Two halves of an inexact flow are not one whole, and extrapolation would notice.
         inexact = bool(plan.rate.real) and len(stages(plan.fields, plan.model.components)) > 1
-        chains, weights, clocks, lengths = _encoded(recipe, inexact, bool(plan.model.shearing))
-        self._spans = lengths * plan.rate
+        chains, weights, clocks, lengths = _encoded(
+            recipe, inexact, bool(plan.model.shearing), bool(plan.model.inner_times)
+        )
+        self._spans = lengths[:, 0] * complex(plan.rate)
+        self._ends = np.stack([lengths[:, 1], lengths.sum(axis=1)])
         self._tables = tables = plan.linear.new_tables(len(lengths))
         self._schedule = _engine.Schedule(chains, weights, clocks, tables.per_pass, tables.repeats)
 
-    def select(self, dt: float) -> None:
-        """Make this what the engine runs."""
-        if dt != self._dt:
+    def select(self, dt: float, t: float = 0.0) -> None:
+        """Make this what the engine runs. In a moving frame the tables serve one step, from t."""
+        if inner_times := self._plan.model.inner_times:
+            starts, ends = inner_times(t, dt * self._ends)
+            self._plan.linear.fill(self._tables, self._spans * dt, 1j * (ends - starts))
+        elif dt != self._dt:
             if len(self._spans):
                 self._plan.linear.fill(self._tables, self._spans * dt)
             self._dt = dt

@@ -51,10 +51,11 @@ def pointwise_flow(
     layout: Layout,
     clock: Clock,
     sweeps: Sequence[Sweep],
+    dilution: Amplitude | None,
 ) -> _engine.Pointwise:
     """ψ_t = -rate (offsets + beta |ψ|² + fields) ψ. The caller may change `offsets` later."""
     sources: list[tuple[Reals | None, float, float, int, int]] = []
-    amplitudes: list[Amplitude] = []
+    amplitudes = [dilution] if dilution else []
     moving: list[tuple[Callable[[float], Reals], Reals]] = []
     summed: dict[int, Reals] = {}
     by_axis = [np.zeros(n) for n in sector.shape]
@@ -95,4 +96,5 @@ def pointwise_flow(
         partial(_tabulate, clock, amplitudes) if amplitudes else None,
         partial(_move, clock, sector, moving) if moving else None,
         [layout.apart(lines[axis], by_axis) for axis in sorted(lines)],
+        dilution is not None,
     )

@@ -19,14 +19,14 @@ GROWTH = {1: 4.0, 2: 2.2, 3: 1.7}
 MOST_GROWTH = {1: 32.0, 2: 8.0, 3: 3.0}
 
 
-def _is_too_narrow(state: State, doubt: Doubt) -> bool:
+def is_too_narrow(state: State, doubt: Doubt) -> bool:
     if doubt.cause != "modes" or isinstance(state.basis.axes[doubt.axis], Box):
         return doubt.cause == "ends"
     return spectrum_of(state).widthward(doubt.axis) >= 0
 
 
 def _ahead(model: Model, state: State, index: int, core: Extent, remaining: float) -> Extent:
-    """Where the bulk of the cloud can get to in the time that remains, and how fast."""
+    """Where the bulk of the cloud can get to in that time, and how fast."""
     parts = energies_of(hamiltonian_for(model, state.t), state)
     release = math.sqrt(4 * max(parts["interaction"], 0) / state.mass)
     gamma, speed = model.eq.gamma[index], math.hypot(core.wavenumber, release)
@@ -65,7 +65,7 @@ def _better_axis(
     probe = Probe(axes, stack_of(state), marginals(axes, stack_of(state)), index, 3 * axis.n + 32)
     values = probe.interpolated(probe.psi)
     core, whole = (extent_of(probe, probe.fine, values, share) for share in (0.01, 1e-9))
-    narrow = [_is_too_narrow(state, doubt) for doubt in doubts]
+    narrow = [is_too_narrow(state, doubt) for doubt in doubts]
     growth = GROWTH[dim] if remaining or total_error(doubts) > 0.03 else 2.0
     wanted = Extent(max(whole.low, room.low), *map(min, whole[1:], room[1:]))
     if isinstance(axis, Box):
@@ -104,7 +104,7 @@ def resolution_warning(
     remaining: float = 0.0,
     dt: float = 0.0,
 ) -> ResolutionWarning:
-    """`remaining` is the time left to run, and `dt` the fixed step that led to the state."""
+    """The cloud has `remaining` to move in, and `dt` is the fixed step that led to the state."""
     (error, limit), worst = error_and_limit, max(doubts, key=lambda doubt: doubt.error)
     serious = [doubt for doubt in doubts if doubt.error >= min(worst.error, limit / 4)]
     axes, changed = list(model.basis.axes), sorted({doubt.axis for doubt in serious})
@@ -112,17 +112,18 @@ def resolution_warning(
     for index in changed:
         own = [doubt for doubt in serious if doubt.axis == index]
         axes[index] = _better_axis(model, state, own, limit, remaining, open_ends)
-    what = "the cloud outgrew" if _is_too_narrow(state, worst) else "the cloud became too fine for"
+    what = "the cloud outgrew" if is_too_narrow(state, worst) else "the cloud became too fine for"
     more = _step_advice(model.basis, dt) if worst.cause == "modes" else ""
     if worst.cause == "terms" and any(field.function for field in model.fields):
         what, more = "a term is too fine for", " If the term has a jump or a kink, smooth it."
     elif worst.cause == "ends":
         more = " If the axis really is periodic, give it ring=True."
+    follow = " Or let evolve choose, with adapt=True." if remaining else ""
     others = "".join(f", and {axes[k]} for axis {k}" for k in changed if k != worst.axis)
     return ResolutionWarning(
         f"at t = {state.t:g} {what} axis {worst.axis} ({'xyz'[worst.axis]}), "
-        f"{model.basis.axes[worst.axis]}: basis_error = {error:.1e}, above "
-        f"{limit:.1g}, so results may be wrong. Try {axes[worst.axis]}{others}.{more}",
+        f"{model.basis.axes[worst.axis]}: basis_error = {error:.1e}, above {limit:.1g}, so results "
+        f"may be wrong. Try {axes[worst.axis]}{others}.{follow}{more}",
         worst.axis,
         basis_or_none(axes),
     )

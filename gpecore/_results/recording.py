@@ -46,6 +46,9 @@ class Recorder:
         self.count = len(self._columns["mass"])
 
     def energy_parts(self, state: State) -> dict[str, float]:
+        if state.basis != self._model.basis:
+            self._model = Model(self._model.eq, state.basis)
+            self._hamiltonian = self._hamiltonian and hamiltonian_for(self._model, 0.0)
         return energies_of(self._hamiltonian or hamiltonian_for(self._model, state.t), state)
 
     def record(self, state: State) -> None:

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from gpecore._base import checks
 from gpecore._base.types import Reals
 from gpecore._physics.model import Model
+from gpecore._physics.terms.base import are_portable
 from gpecore._plan.plan import check_scheme
 from gpecore._results.results import Evolution, Stats
 from gpecore._schemes.families import blanes_moan, extrapolated
 from gpecore._schemes.scheme import Scheme
+from gpecore._space.states import Basis
 
 DEFAULT_TOL = 1e-8
 
@@ -31,6 +33,7 @@ class Task(NamedTuple):
     breaks: tuple[float, ...]
     max_dt: float | None
     given_tol: float | None  # None if it is the default
+    adapt: bool
 
 
 @dataclass
@@ -55,6 +58,12 @@ class Position:
     looked_step: int = 0
     terms_looked: float = 0.0
     patience: float = 0.0  # the longest time between looks, if there is one
+    # A basis that follows the cloud:
+    error_floor: float = 0.0
+    last_error: float = 0.0
+    first_energy: float = 0.0
+    next_review: int = 0  # the step at which to look for a smaller basis; 0 for soon
+    stretch_steps: int = 1
     stats: Stats = field(default_factory=Stats)
 
 
@@ -65,6 +74,7 @@ class Progress(NamedTuple):
     at: Position
     so_far: Evolution
     run_id: str
+    first_basis: Basis  # which the fingerprints are taken on
     fingerprint: Reals
     history: Reals | None  # format 1 has none
 
@@ -108,7 +118,7 @@ def _checked_breaks(breaks: ArrayLike | None) -> tuple[float, ...]:
 
 def checked_task(model: Model, asked: Task) -> Task:
     """`asked` holds the arguments as they came, from a caller or from a file."""
-    start, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, given_tol = asked
+    start, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, given_tol, adapt = asked
     end = checks.real("t_final", t_final)
     checks.real("t_final - state.t", end - start)
     if end < start and model.irreversible:
@@ -118,8 +128,14 @@ def checked_task(model: Model, asked: Task) -> Task:
         )
     if dt is not None and tol is not None:
         raise ValueError("give dt or tol, not both")
-    if tol is not None and (tol := checks.positive("tol", tol)) >= 1:
-        raise ValueError(f"tol is a relative error, and must be below 1, not {tol}")
+    tol = None if tol is None else checks.share("tol", tol)
+    if (adapt := checks.flag("adapt", adapt)) and dt is not None:
+        raise ValueError("adapt=True chooses the basis to meet a tol: give tol in place of dt")
+    if adapt and not are_portable(model.eq.terms):
+        raise ValueError(
+            "eq has a term given as an array on the nodes, which cannot follow the basis under "
+            "adapt=True: pass a function in its place"
+        )
     if max_dt is not None:
         if dt is not None:
             raise ValueError("max_dt caps the steps that tol chooses: with dt, leave it out")
@@ -135,5 +151,15 @@ def checked_task(model: Model, asked: Task) -> Task:
     given_tol = None if given_tol is None else checks.positive("tol", given_tol)
     tol = tol or (None if dt else DEFAULT_TOL)
     return Task(
-        start, end, dt, tol, scheme, times, keep_states, _checked_breaks(breaks), max_dt, given_tol
+        start,
+        end,
+        dt,
+        tol,
+        scheme,
+        times,
+        keep_states,
+        _checked_breaks(breaks),
+        max_dt,
+        given_tol,
+        adapt,
     )

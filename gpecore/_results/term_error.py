@@ -34,16 +34,25 @@ class Defect(NamedTuple):
     force: Array
 
 
-def judged_fields(model: Model, fields: Sequence[Field]) -> list[Field]:
+def judged_fields(model: Model, fields: Sequence[Field], all_uniform: bool = False) -> list[Field]:
     """Those that are known between the nodes, if there is reason to look there.
 
     Attraction is one: it can pin a cloud to the nodes, and make it look smoother than it is.
     """
     given = [field for field in fields if field.function is not None]
     uniform = [field for field in fields if field.profile is None]
-    uniform.append(Field(None, strongest_attraction(model.beta), 2))
+    beta = strongest_attraction(model.beta)
+    uniform += [Field(None, beta if beta < 0 else float(model.beta.max()), 2)] * bool(
+        model.beta.any()
+    )
     attracts = any(callable(field.strength) or field.strength < 0 for field in uniform)
-    return given + uniform * attracts
+    return given + uniform * (attracts or all_uniform)
+
+
+def may_alias(state: State, error: float) -> bool:
+    """Colliding waves make harmonics that can leap the top modes, and fold back unseen."""
+    spectrum = spectrum_of(state)
+    return any(spectrum.mixed_share(index) > error for index in range(state.basis.dim))
 
 
 def _factors(fields: Sequence[Field], probe: Probe, t: float) -> list[tuple[Field, Reals, Reals]]:

@@ -67,6 +67,7 @@ class Modes(ABC):
     middle: float  # the point that the nodes are symmetric about
     nodes: Reals
     weights: Reals
+    phases: Array  # on the nodes, if the axis has a frame
 
     @cached_property
     def mirror(self) -> Array:
@@ -88,6 +89,12 @@ class Modes(ABC):
         return np.where(
             -(-distances // max(width, 1)) == np.arange(3)[:, None], float(count > 0), 0
         )
+
+    @cached_property
+    def outer_ranges(self) -> Reals:
+        """Two rows that pick the modes beyond a half and a third of the top wavenumber."""
+        energies = self.kinetic.diagonal
+        return np.asarray(energies > energies.max() / np.array([[4], [9]]), float)
 
     @cached_property
     def cache(self) -> dict[object, Any]:

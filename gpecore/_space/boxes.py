@@ -46,6 +46,10 @@ class BoxModes(Modes):
 
 
 class FourierModes(BoxModes):
+    def __init__(self, n: int, bounds: tuple[float, float], repeats: bool) -> None:
+        super().__init__(n, bounds)
+        self._repeats = repeats
+
     @cached_property
     def nodes(self) -> Reals:  # type: ignore[override]
         nodes = self.middle + (np.arange(self.n) - self.n / 2) * self.spacing
@@ -91,10 +95,14 @@ class FourierModes(BoxModes):
         return along(self._derivative_on_nodes, values, at)
 
     def modes_at(self, points: Reals) -> Array:
-        modes = np.exp(1j * np.outer(points - self.bounds[0], self.wavenumbers))
+        upper = np.exp(
+            1j * np.outer(points - self.bounds[0], abs(self.wavenumbers[: self.n // 2 + 1]))
+        )
+        modes = np.hstack([upper, upper[:, (self.n - 1) // 2 : 0 : -1].conj()])
         if self.n % 2 == 0:
             modes[:, self.n // 2] = modes[:, self.n // 2].real
-        result: Array = modes / self.length**0.5
+        inside = (self.bounds[0] <= points) & (points < self.bounds[1])
+        result: Array = modes * ((inside | self._repeats) / self.length**0.5)[:, None]
         return result
 
     def real_modes(self, folded: bool) -> RealModes:
@@ -198,20 +206,28 @@ class Fourier(Box):
     ring : bool
         Whether the axis really is periodic. By default it stands for open space, and a cloud that
         started clear of its ends is warned about when it reaches them.
+    repeats : bool
+        Whether `State.on_grid` repeats the box beyond its ends, or gives zero there. It is False
+        on the axes that gpecore chooses.
     """
 
     ring: bool = False
+    repeats: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "ring", checks.flag("ring", self.ring))
+        for name in ("ring", "repeats"):
+            object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
+        if self.ring and not self.repeats:
+            raise ValueError("a ring repeats: leave out ring or repeats")
 
     def __repr__(self) -> str:
-        return f"Fourier(n={self.n}, bounds={self.bounds}{', ring=True' * self.ring})"
+        more = ", ring=True" * self.ring + ", repeats=False" * (not self.repeats)
+        return f"Fourier(n={self.n}, bounds={self.bounds}{more})"
 
     @cached_property
     def _modes(self) -> FourierModes:
-        return FourierModes(self.n, self.bounds)
+        return FourierModes(self.n, self.bounds, self.repeats)
 
 
 class Sine(Box):

@@ -68,3 +68,18 @@ def tried_on(f: Callable[..., Any], mesh: Sequence[Reals], *more: Any) -> Array 
         if values.dtype.kind in "biufc":
             return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
     return None
+
+
+def local_minima(values: Reals) -> Array:
+    """Whether each node is no higher than any neighbour, and lower than one. Ends are not."""
+    inner = (slice(1, -1),) * values.ndim
+    middle = values[inner]
+    lowest, dips = np.isfinite(middle), np.zeros(middle.shape, bool)
+    for axis in range(values.ndim):
+        for side in (slice(None, -2), slice(2, None)):
+            neighbour = values[(*inner[:axis], side, *inner[axis + 1 :])]
+            lowest &= middle <= neighbour
+            dips |= middle < neighbour
+    found = np.zeros(values.shape, bool)
+    found[inner] = lowest & dips
+    return found

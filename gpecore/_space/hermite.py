@@ -1,5 +1,6 @@
 """The Gauss-Hermite axis."""
 
+import functools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +10,15 @@ from scipy.linalg.lapack import dsterf
 
 from gpecore._base import checks
 from gpecore._base.types import Array, Reals
-from gpecore._space.axis import Axis, Bands, Modes, MomentumPairs, RealModes
+from gpecore._space.axis import Axis, Bands, Modes, MomentumPairs, RealModes, shaped
 from gpecore._transforms import along, hermite_functions
 
 MOST_NODES = 4096
+
+
+@functools.lru_cache(16)
+def _small_unit_rule(n: int) -> tuple[Reals, Reals]:
+    return _unit_rule(n)
 
 
 def _unit_rule(n: int) -> tuple[Reals, Reals]:
@@ -35,8 +41,8 @@ class HermiteModes(Modes):
 
     @cached_property
     def _rule(self) -> tuple[Reals, Reals]:
-        nodes, functions = _unit_rule(self.n)
-        functions /= np.sqrt(self.scale)
+        nodes, functions = (_small_unit_rule if self.n <= 256 else _unit_rule)(self.n)
+        functions = functions / np.sqrt(self.scale)
         # Products of such values would be subnormal, which is slow, and could change no digit.
         if self.n > 100:
             functions[np.abs(functions) < 1e-70 / np.sqrt(self.scale)] = 0
@@ -126,7 +132,34 @@ class HermiteModes(Modes):
         return MomentumPairs(even, np.pad(odd, ((0, self.n % 2), (0, 0))), momenta, momenta)
 
 
-@dataclass(frozen=True)
+class FramedModes(HermiteModes):
+    """Each mode times one phase. `kinetic` is that of what is left without the phase."""
+
+    def __init__(self, axis: "Hermite") -> None:
+        super().__init__(axis.n, axis.scale, axis.center)
+        self._momentum, self._chirp = axis.momentum, axis.chirp
+        self.phases = self._phases_at(self.nodes)
+
+    def _phases_at(self, points: Reals) -> Array:
+        offsets = points - self.middle
+        return np.exp(1j * (self._momentum + 0.5 * self._chirp * offsets) * offsets)
+
+    def forward(self, values: Array, at: int) -> Array:
+        return super().forward(shaped(self.phases.conj(), at) * values, at)
+
+    def backward(self, coefficients: Array, at: int) -> Array:
+        return shaped(self.phases, at) * super().backward(coefficients, at)
+
+    def derivative(self, values: Array, at: int) -> Array:
+        slow = super().derivative(shaped(self.phases.conj(), at) * values, at)
+        wavenumbers = self._momentum + self._chirp * (self.nodes - self.middle)
+        return shaped(self.phases, at) * slow + shaped(1j * wavenumbers, at) * values
+
+    def modes_at(self, points: Reals) -> Array:
+        return np.asarray(self._phases_at(points)[:, None] * super().modes_at(points))
+
+
+@dataclass(frozen=True, repr=False)
 class Hermite(Axis[HermiteModes]):
     """An unbounded axis of Gauss-Hermite nodes.
 
@@ -139,11 +172,16 @@ class Hermite(Axis[HermiteModes]):
         The number of nodes and of modes, from 1 to 4096.
     scale, center : float
         Mode 0 is ``exp(-(x - center)**2 / (2 * scale**2))``.
+    momentum, chirp : float
+        A frame for a cloud in flight: every mode has the further phase ``momentum * u + chirp *
+        u**2 / 2``, with ``u = x - center``. Of the solvers, only ``adapt=True`` takes it.
     """
 
     n: int
     scale: float = 1.0
     center: float = 0.0
+    momentum: float = 0.0
+    chirp: float = 0.0
 
     def __post_init__(self) -> None:
         n = checks.integer("n", self.n, 1)
@@ -157,8 +195,19 @@ class Hermite(Axis[HermiteModes]):
             raise ValueError(f"scale must lie within 1e-50 .. 1e50, not {scale}: change units")
         object.__setattr__(self, "n", n)
         object.__setattr__(self, "scale", scale)
-        object.__setattr__(self, "center", checks.real("center", self.center))
+        for name in ("center", "momentum", "chirp"):
+            object.__setattr__(self, name, checks.real(name, getattr(self, name)) + 0.0)
+
+    def __repr__(self) -> str:
+        frame = f", momentum={self.momentum}, chirp={self.chirp}" if is_framed(self) else ""
+        return f"Hermite(n={self.n}, scale={self.scale}, center={self.center}{frame})"
 
     @cached_property
     def _modes(self) -> HermiteModes:
-        return HermiteModes(self.n, self.scale, self.center)
+        return (
+            FramedModes(self) if is_framed(self) else HermiteModes(self.n, self.scale, self.center)
+        )
+
+
+def is_framed(axis: Axis) -> bool:
+    return isinstance(axis, Hermite) and bool(axis.momentum or axis.chirp)

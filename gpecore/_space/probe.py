@@ -11,7 +11,7 @@ from gpecore._base.types import Array, Reals
 from gpecore._space import spectral
 from gpecore._space.axis import Axis, modes_of, shaped
 from gpecore._space.boxes import Box, Fourier
-from gpecore._space.hermite import Hermite
+from gpecore._space.hermite import Hermite, is_framed
 from gpecore._transforms import along
 
 LINES = {2: 16, 3: 6}  # across each other axis
@@ -80,7 +80,7 @@ class Probe:
     def interpolated(self, values: Array) -> Array:
         """From the nodes to the fine nodes."""
         axis, fine = self.axis, self.fine
-        if isinstance(axis, Box) or axis.n * fine.n > LARGEST_KEPT_MATRIX:
+        if isinstance(axis, Box) or is_framed(axis) or axis.n * fine.n > LARGEST_KEPT_MATRIX:
             return spectral.resample(axis, fine, values, self.at)
         modes = modes_of(axis).kept(
             fine, lambda: np.ascontiguousarray(modes_of(axis).modes_at(fine.nodes))

@@ -12,6 +12,7 @@ from gpecore._space.axis import Axis, cut, modes_of
 from gpecore._space.boxes import Box, Fourier
 from gpecore._space.extent import Extent, axis_holding, extent_of, extent_of_axis, is_closed
 from gpecore._space.functions import tried_on
+from gpecore._space.hermite import is_framed
 from gpecore._space.probe import Probe, marginals
 
 LARGEST_ERROR = 1e-3  # that passes without a warning
@@ -133,6 +134,8 @@ def holding_state(miss: Miss, like: Axis, dim: int) -> Axis:
     """An axis of the kind asked for that holds a resampled state, or else the one it came from."""
     wanted, core = (extent_of(miss.probe, miss.box, miss.truth, s) for s in (1e-7, 1e-3))
     room = extent_of_axis(like)
+    if is_framed(miss.probe.axis):
+        return miss.probe.axis
     if is_closed(like) and (wanted.low < room.low or wanted.high > room.high):
         return miss.probe.axis
     if type(like) is not type(miss.probe.axis) and wanted.reach > 0.49 * modes_of(miss.box).length:

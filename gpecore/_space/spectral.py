@@ -62,7 +62,7 @@ def resample(old: Axis, new: Axis, values: Array, at: int) -> Array:
         return values
     coefficients = modes_of(old).forward(values, at)
     if isinstance(old, Box) and type(old) is type(new) and old.bounds == new.bounds:
-        return modes_of(new).backward(_same_box(old, new, coefficients, at), at)
+        return modes_of(new).backward(same_box(old, new, coefficients, at), at)
     result = evaluate(old, coefficients, new.nodes, at)
     same_ring = (
         isinstance(old, Fourier)
@@ -75,7 +75,7 @@ def resample(old: Axis, new: Axis, values: Array, at: int) -> Array:
     return result
 
 
-def _same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
+def same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
     """Add or drop modes, which costs n log n where summing them at the nodes costs n²."""
     source = np.moveaxis(coefficients, at, 0)
     target = np.zeros((new.n, *source.shape[1:]), complex)
@@ -84,7 +84,9 @@ def _same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
         orders = np.arange(-(shared // 2), shared // 2 + 1)
         # The old Nyquist mode is a cosine: half of each direction.
         shares = np.where(2 * np.abs(orders) == old.n, 0.5, 1)
-        np.add.at(target, orders, source[orders] * shaped(shares, -source.ndim))
+        moved = source[orders] * shaped(shares, -source.ndim)
+        target[orders[1:]] = moved[1:]
+        target[orders[0]] += moved[0]  # which may be the new Nyquist mode again
     else:
         target[:shared] = source[:shared]
         target[shared - 1] *= math.sqrt(0.5 if new.n > old.n else 2)
@@ -123,6 +125,15 @@ class Spectrum:
         axis = self._axes[index]
         shares: list[float] = (modes_of(axis).top_bands @ self._sums[index, 0, : axis.n]).tolist()
         return [share / self._total for share in shares]
+
+    def mixed_share(self, index: int) -> float:
+        """Roughly the share of the norm that a cubic term would carry past an axis's top mode.
+
+        Two modes beyond half the range do that, and three beyond a third.
+        """
+        axis = self._axes[index]
+        halfway, third = modes_of(axis).outer_ranges @ self._sums[index, 0, : axis.n] / self._total
+        return float(max(halfway, abs(third) ** 1.5))
 
     def expectation(self, index: int, operator: Bands) -> float:
         """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""

@@ -15,8 +15,11 @@ from gpecore._base.errors import ResolutionWarning, warn_caller
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._space import sampling, spectral
 from gpecore._space.axis import Axis, modes_of, shaped
+from gpecore._space.duals import transformed
+from gpecore._space.fitting import fitted
 from gpecore._space.functions import called_on, has_components
-from gpecore._space.hermite import Hermite
+from gpecore._space.hermite import Hermite, is_framed
+from gpecore._space.products import product_at, with_frames
 
 
 class Basis:
@@ -138,21 +141,12 @@ class Basis:
         ResolutionWarning
             If the basis misses more than 1e-3 of f, between the nodes or beyond them.
         """
-        state = self._on_nodes(checks.function("f", f, "f(x, y, ...)"), t)
+        state = on_nodes(self, checks.function("f", f, "f(x, y, ...)"), t)
         misses = sampling.sampling_misses(self._axes, stack_of(state), f)
         state._flaw = Flaw.of(misses, partial(sampling.holding_function, self._axes, f))
         if state._flaw is not None and state._flaw.error > sampling.LARGEST_ERROR:
             warn_caller(state._flaw.warning("sampling f", sampling.LARGEST_ERROR))
         return state if mass is None else state.normalized(mass)
-
-    def _on_nodes(self, f: Callable[..., Any], t: float = 0.0) -> State:
-        name, result = "the result of f", called_on(f, self.mesh)
-        several = has_components(result, self.shape)
-        parts = [
-            checks.on_nodes(name, checks.number_array(name, part), self.shape)
-            for part in (result if several else [result])
-        ]
-        return State(self, parts if several else parts[0], t)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Basis) and self._axes == other._axes
@@ -295,8 +289,8 @@ class State:
     def on_grid(self, *coordinates: ArrayLike) -> Complexes:
         """ψ on the tensor grid of one 1D array per axis, by spectral interpolation.
 
-        A Fourier axis repeats, and a Sine axis is zero beyond its walls. A single number drops
-        its axis from the result.
+        A Fourier axis repeats unless told not to, and a Sine axis is zero beyond its walls. A
+        single number drops its axis from the result.
         """
         if len(coordinates) != self._basis.dim:
             raise ValueError(f"coordinates must be one array per axis, {self._basis.dim} in all")
@@ -327,6 +321,37 @@ class State:
             state._flaw = self._flaw
         return state
 
+    def multiplied(self, f: Callable[..., Any], *, tol: float | None = None) -> State:
+        """ψ times ``f(x, y, ...)``: a kick or an imprint. It is not renormalised.
+
+        Parameters
+        ----------
+        f : callable
+            It may return one array per component.
+        tol : float, optional
+            Change the basis to one that holds the product to this relative error. Without it the
+            basis stays, with a warning if it misses over 1e-3.
+        """
+        slow, checked = unframed(self), checks.function("f", f, "f(x, y, ...)")
+        product = partial(product_at, slow.basis.axes, slow.psi, checked)
+        if tol is None:
+            result = slow.basis.sample(product, t=self._t)
+        else:
+            product(*slow.basis.mesh)  # for its errors
+            axes = fitted(slow.basis.axes, product, max(checks.share("tol", tol), 1e-13))
+            result = on_nodes(Basis(*axes), product, self._t)
+        if slow is self:
+            return result
+        axes, psi = with_frames(self._basis.axes, result.basis.axes, result.psi)
+        return adopted(Basis(*axes), psi, self._t)
+
+    def in_momentum_space(self) -> State:
+        """``(2π)^(-dim/2) ∫ exp(-i k·x) ψ dx``, as a state whose coordinates are wavenumbers."""
+        axes, values = list(self._basis.axes), self._psi
+        for at in range(-len(axes), 0):
+            axes[at], values = transformed(axes[at], values, at)
+        return adopted(Basis(*axes), values, self._t)
+
     def mean(self, f: Callable[..., Any] | ArrayLike) -> Any:
         """``∫ f |ψ|² / mass``, for a function ``f(x, y, ...)`` or an array on the nodes."""
         values = checks.number_array("f", called_on(f, self._basis.mesh) if callable(f) else f)
@@ -340,6 +365,16 @@ class State:
 
     def __repr__(self) -> str:
         return f"State(shape={self._psi.shape}, t={self._t:g}, mass={self.mass:.9g})"
+
+
+def on_nodes(basis: Basis, f: Callable[..., Any], t: float) -> State:
+    name, result = "the result of f", called_on(f, basis.mesh)
+    several = has_components(result, basis.shape)
+    parts = [
+        checks.on_nodes(name, checks.number_array(name, part), basis.shape)
+        for part in (result if several else [result])
+    ]
+    return State(basis, parts if several else parts[0], t)
 
 
 def adopted(basis: Basis, psi: Array, t: float) -> State:
@@ -368,6 +403,24 @@ def moved_to(state: State, basis: Basis) -> State:
     for at, (old, new) in enumerate(zip(state.basis.axes, basis.axes, strict=True), -basis.dim):
         values = spectral.resample(old, new, values, at)
     return adopted(basis, values, state.t)
+
+
+def unframed(state: State) -> State:
+    """On the same nodes, without the phases of the axes' frames."""
+    axes, psi = list(state.basis.axes), state.psi
+    for at, axis in enumerate(state.basis.axes, -len(axes)):
+        if isinstance(axis, Hermite) and is_framed(axis):
+            psi = psi * shaped(modes_of(axis).phases.conj(), at)
+            axes[at] = Hermite(axis.n, axis.scale, axis.center)
+    return state if psi is state.psi else adopted(Basis(*axes), psi, state.t)
+
+
+def refuse_frames(basis: Basis, user: str) -> None:
+    if any(map(is_framed, basis.axes)):
+        raise ValueError(
+            f"{user} cannot work on a basis with a momentum or a chirp: put the state on a plain "
+            "basis with resampled, or go on without Rotation and Damping with evolve(adapt=True)"
+        )
 
 
 def nonzero_mass(state: State, name: str) -> float:

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpecore._base.limits import TooLarge
 from gpecore._base.types import Reals
 from gpecore._physics.collapse import strongest_attraction
 from gpecore._physics.equation import Equation
 from gpecore._space.extent import Extent
 from gpecore._space.states import Basis
 from gpecore._stationary.landscape import Landscape, cubic_strength
-from gpecore._stationary.sizing import TooLarge, basis_holding, cloud_extent
+from gpecore._stationary.sizing import basis_holding, cloud_extent
 from gpecore._stationary.survey import Site, Survey, Well, gathering_sites
 
 MOST_RIVALS = 5

@@ -7,13 +7,14 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._base.blas import serial_blas
 from gpecore._base.errors import warn_caller
+from gpecore._base.limits import TooLarge
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
 from gpecore._physics.terms.base import are_portable
 from gpecore._results.resolution import error_limit
 from gpecore._results.results import GroundState
 from gpecore._space.states import Basis, HasState, State
-from gpecore._stationary import problem, sizing
+from gpecore._stationary import problem
 from gpecore._stationary.candidates import prospects
 from gpecore._stationary.search import Search
 
@@ -85,7 +86,7 @@ def ground_state(
         else:
             try:
                 found = prospects(eq, masses)
-            except sizing.TooLarge as reason:
+            except TooLarge as reason:
                 raise ValueError(
                     f"eq is too large to solve with no basis given: {reason}"
                 ) from None

@@ -25,7 +25,7 @@ from gpecore._space.axis import cut
 from gpecore._space.boxes import Fourier
 from gpecore._space.hermite import Hermite
 from gpecore._space.probe import marginals
-from gpecore._space.states import State, stack_of
+from gpecore._space.states import State, refuse_frames, stack_of
 from gpecore._stationary.landscape import Landscape
 
 TOWNES = 5.850448262  # -βN of the Townes soliton, in these units
@@ -65,6 +65,7 @@ class Start(NamedTuple):
 
 
 def reduced(model: Model, psi: Array, threads: int | None) -> Start:
+    refuse_frames(model.basis, "the search for a state of rest")
     sector = sector_of(model, psi, imaginary=True)
     limits.require_memory(
         f"a ground state on a basis of shape {model.basis.shape}",

@@ -3,6 +3,7 @@
 import math
 
 from gpecore._base.errors import ConvergenceError
+from gpecore._base.limits import TooLarge
 from gpecore._base.types import Array, Reals
 from gpecore._physics.collapse import LARGEST_TAIL
 from gpecore._physics.equation import Equation
@@ -196,7 +197,7 @@ class Search:
                 return descent
             try:
                 basis = sizing.finer(result.state, tol, change > 1e3 * allowed, doubts)
-            except sizing.TooLarge as reason:
+            except TooLarge as reason:
                 if obstacle:
                     raise self.fail(obstacle, descent) from None
                 raise ConvergenceError(f"the energy has not settled: {reason}", result) from None
@@ -214,7 +215,7 @@ class Search:
                 return model, result, doubts
             try:
                 basis = sizing.finer(result.state, 1.0, False, doubts)
-            except sizing.TooLarge:
+            except TooLarge:
                 return model, result, doubts
             descent = self.descent_from(Model(self.eq, basis), result.state)
 

@@ -11,11 +11,11 @@ from gpecore._physics.hamiltonian import Hamiltonian, Point, hamiltonian_for
 from gpecore._physics.model import Model
 from gpecore._space.axis import modes_of
 from gpecore._space.boxes import Sine
+from gpecore._space.functions import local_minima
 from gpecore._space.hermite import Hermite
 from gpecore._space.spectral import outer_product
 from gpecore._stationary.landscape import cubic_strength
 from gpecore._stationary.problem import effective_potential
-from gpecore._stationary.survey import local_minima
 
 MOST_DROPS = 4
 

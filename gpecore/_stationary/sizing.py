@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import scipy.fft
 
+from gpecore._base.limits import TooLarge
 from gpecore._physics.model import Model
 from gpecore._results.resolution import Doubt
 from gpecore._space.axis import Axis, modes_of
@@ -17,10 +18,6 @@ from gpecore._space.states import Basis, State, spectrum_of
 MOST_VALUES = 2**24  # nodes in a basis chosen here
 LONGEST_LINE = 2**19  # in 1D, where a Fourier axis takes over from a Hermite one
 TAIL_LENGTHS = 4.5  # how many lengths of the cloud's edge a first basis reaches, in x and in k
-
-
-class TooLarge(Exception):
-    """The next basis would pass the limits."""
 
 
 def cloud_extent(center: float, radius: float, gamma: float, force: float, omega: float) -> Extent:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.hermite import hermgauss
 
-from gpecore._base.types import Array, Reals
+from gpecore._base.types import Reals
+from gpecore._space.functions import local_minima
 from gpecore._stationary.landscape import RATIO, Landscape, values_of
 
 MOST_WELLS, MOST_DIPS = 16, 6  # followed up: of the whole potential, and of each term alone
@@ -36,21 +37,6 @@ class Site(NamedTuple):
     center: Reals
     widths: Reals
     energy: float
-
-
-def local_minima(values: Reals) -> Array:
-    """Whether each node is no higher than any neighbour, and lower than one. Ends are not."""
-    inner = (slice(1, -1),) * values.ndim
-    middle = values[inner]
-    lowest, dips = np.isfinite(middle), np.zeros(middle.shape, bool)
-    for axis in range(values.ndim):
-        for side in (slice(None, -2), slice(2, None)):
-            neighbour = values[(*inner[:axis], side, *inner[axis + 1 :])]
-            lowest &= middle <= neighbour
-            dips |= middle < neighbour
-    found = np.zeros(values.shape, bool)
-    found[inner] = lowest & dips
-    return found
 
 
 def _polished(f: Callable[[Sequence[Reals]], Reals], point: Reals, step: float) -> Reals:

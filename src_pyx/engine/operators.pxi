@@ -63,11 +63,13 @@ cdef class Pointwise:
     cdef object arrays, amplitudes, move
 
     def __cinit__(
-        self, double complex rate, beta, offsets, sources, stages, amplitudes, move, separable
+        self, double complex rate, beta, offsets, sources, stages, amplitudes, move, separable,
+        bint diluted,
     ):
         """With `separable`, which has a pair of arrays for each axis, they are the last source."""
         self.arrays = beta, offsets, sources, separable
         self.amplitudes, self.move = amplitudes, move
+        self.data.diluted = diluted
         self.data.separable = len(sources) - 1 if separable else -1
         for k, (along, across) in enumerate(separable):
             self.data.along[k], self.data.across[k] = address(along), address(across)

@@ -22,6 +22,10 @@ cdef inline double strength_now(const Source* source, const double* amplitudes) 
     return source.strength * (amplitudes[source.amplitude] if source.amplitude >= 0 else 1.0)
 
 
+cdef inline double beta_now(const Local* local, int entry, const double* amplitudes) noexcept nogil:
+    return local.beta[entry] * (amplitudes[0] if local.diluted else 1.0)
+
+
 cdef inline void fill_densities(
     Tile f, Py_ssize_t start, Py_ssize_t count, double* densities
 ) noexcept nogil:
@@ -46,8 +50,8 @@ cdef const double* potential_of(
     cdef vec term
     for k in range(f.components):
         if k != c:
-            accumulate(potential, densities + k * CHUNK, local.beta[c * f.components + k],
-                       fresh, count)
+            accumulate(potential, densities + k * CHUNK,
+                       beta_now(local, c * f.components + k, amplitudes), fresh, count)
             fresh = False
     for k in range(local.source_count):
         source = local.sources + k
@@ -176,7 +180,7 @@ cdef void conservative_chunk(
         fill_densities(f, start, count, densities)
     for c in range(f.components):
         felt = potential_of(local, f, c, amplitudes, start, count, densities, potential)
-        at, beta = 2 * c * f.plane + start, local.beta[c * f.components + c]
+        at, beta = 2 * c * f.plane + start, beta_now(local, c * f.components + c, amplitudes)
         if f.base:  # each way gets its own copy, free of that test
             turn_phase(f, at, count, length, beta, local.offsets[c], felt, scratch)
         else:

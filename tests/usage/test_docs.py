@@ -18,6 +18,7 @@ SAYINGS = {
     "solitons": "ahead by 0.693147; in theory by 0.693147",
     "stirrer": "3 vortices and 3 antivortices",
     "sweep": "energy 8.511844838",
+    "time_of_flight": "rms radii 30.630 and 14.285",
     "vortex_lattice": "7 found, total charge 7",
 }
 

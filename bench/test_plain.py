@@ -1,0 +1,26 @@
+"""The call with no setting but a tolerance. `make bench-peers` has its speed on the workloads."""
+
+import pytest
+
+import gpecore as gp
+from tests.plain_runs import CASES, whole_error
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_whole_error(meter, name):
+    if meter.timed or name == "tighter trap":
+        worst = max(whole_error(name, tol) / tol for tol in (1e-4, 1e-6, 1e-8, 1e-10))
+        meter.figure(f"adapt, {name}: largest whole error / tol", worst, at_most=3)
+
+
+def test_a_time_of_flight(meter):
+    runs = []
+
+    def flight():
+        ground = gp.ground_state(gp.Equation(3, 300.0, (1, 1, 0.3)), threads=1)
+        free = gp.Equation(3, 300.0, 0)
+        runs.append(gp.evolve(free, ground, 30.0, tol=1e-6, adapt=True, threads=1))
+
+    meter.figure("a thirtyfold expansion in 3D: seconds", meter.once(flight), at_most=20)
+    radii = [runs[0].state.mean(x**2) ** 0.5 for x in runs[0].state.basis.mesh]
+    assert radii == pytest.approx([30.6303, 30.6303, 14.2852], abs=6e-5)

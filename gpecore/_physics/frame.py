@@ -1,0 +1,184 @@
+"""The equation in a frame that moves and widens with the cloud.
+
+Along an axis, with y = (x - c) / b,
+
+    ψ = b^-½ φ(y) exp(i (c' (x - c) + b' (x - c)² / 2b + θ)).
+
+If c'' = F - γ² c, b'' = κ / b³ - γ² b, and θ is the action of c, then φ feels the linear part
+(-½ ∂_y² + ½ κ y²) / b², the potential V + F x, and interactions weakened by the volume. That is
+exact for any κ and F, which are chosen so that the frame keeps up with the cloud. After Y. Castin
+and R. Dum, Phys. Rev. Lett. 77 (1996).
+"""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpecore._base import checks
+from gpecore._base.types import Reals
+from gpecore._physics.equation import Equation
+from gpecore._physics.hamiltonian import hamiltonian_for
+from gpecore._physics.model import Model
+from gpecore._physics.parts import Amplitude, Field
+from gpecore._space import spectral
+from gpecore._space.axis import modes_of, shaped
+from gpecore._space.extent import extent_of_axis
+from gpecore._space.functions import called_on
+from gpecore._space.hermite import Hermite, is_framed
+from gpecore._space.states import Basis, State, adopted, spectrum_of, stack_of
+
+
+class Path(NamedTuple):
+    """The motion of one axis, from the frame that it has at time 0."""
+
+    axis: Hermite
+    gamma: float
+    kappa: float
+    force: float
+
+    def _swing(self, t: float) -> tuple[float, float]:
+        """cos γt, and sin γt / γ."""
+        angle = self.gamma * t
+        return math.cos(angle), math.sin(angle) / self.gamma if angle else t
+
+    def width(self, t: float) -> float:
+        cos, sin = self._swing(t)
+        return math.hypot(cos + self.axis.chirp * sin, math.sqrt(self.kappa) * sin)
+
+    def center(self, t: float) -> float:
+        (cos, sin), half = self._swing(t), self._swing(t / 2)[1]
+        return self.axis.center * cos + self.axis.momentum * sin + 2 * self.force * half**2
+
+    def inner_times(self, t: Reals) -> Reals:
+        """∫ dt / b²."""
+        sin = np.sin(self.gamma * t) / self.gamma if self.gamma else t
+        along, root = np.cos(self.gamma * t) + self.axis.chirp * sin, math.sqrt(self.kappa)
+        times: Reals = np.arctan2(root * sin, along) / root if root else sin / along
+        return times
+
+    def axis_at(self, t: float) -> tuple[Hermite, complex]:
+        """And the factor exp(iθ) / √b."""
+        axis, gamma, kappa, force = self
+        (cos, sin), width, center = self._swing(t), self.width(t), self.center(t)
+        momentum = axis.momentum * cos + (force - gamma**2 * axis.center) * sin
+        rate = (cos + axis.chirp * sin) * (axis.chirp * cos - gamma**2 * sin) + kappa * sin * cos
+        series = sum((-((gamma * t) ** 2)) ** k / math.factorial(2 * k + 3) for k in range(10))
+        area = axis.center * sin + 2 * axis.momentum * self._swing(t / 2)[1] ** 2
+        area += force * t**3 * series
+        action = (center * momentum - axis.center * axis.momentum + force * area) / 2
+        moved = Hermite(axis.n, axis.scale * width, center, momentum, rate / width**2)
+        return moved, complex(math.cos(action), math.sin(action)) / math.sqrt(width)
+
+
+def _mean_force(model: Model, state: State, index: int) -> float:
+    step = 0.01 * float(state.basis.axes[index].weights.min())
+    density, force = spectral.density(stack_of(state)), 0.0
+    for field in model.fields:
+        if field.function is not None and not field.power:
+            meshes = (
+                [x + side * step * (k == index) for k, x in enumerate(state.basis.mesh)]
+                for side in (-1, 1)
+            )
+            before, after = (field.anywhere(mesh, state.t) for mesh in meshes)
+            felt = density.sum(axis=0) if field.component is None else density[field.component]
+            if before is not None and after is not None:
+                force += state.basis.integrate(felt * np.nan_to_num(before - after)) / (2 * step)
+    return force / state.mass
+
+
+def _paths(model: Model, state: State) -> dict[int, Path]:
+    """κ is what gives the frame the acceleration that the virial theorem gives the rms width."""
+    hamiltonian, density = hamiltonian_for(model, state.t), spectral.density(stack_of(state))
+    pressure = float(hamiltonian.sector.integrate(hamiltonian.mean_field(density) * density).sum())
+    pressure -= hamiltonian.interaction(density)
+    paths, spectrum = {}, spectrum_of(state)
+    for index, axis in enumerate(state.basis.axes):
+        if isinstance(axis, Hermite) and is_framed(axis):
+            spread = spectrum.expectation(index, modes_of(Hermite(axis.n, axis.scale)).trap(2**0.5))
+            kappa = (2 * spectrum.expectation(index, modes_of(axis).kinetic) + pressure) / spread
+            gamma, force = model.eq.gamma[index], _mean_force(model, state, index)
+            paths[index] = Path(axis, gamma, max(kappa, 0.0), force)
+    return paths
+
+
+class MovingModel(Model):
+    """The equation of φ, for the framed axes of a state, from that state's time on."""
+
+    def __init__(self, outer: Model, state: State) -> None:
+        self._outer, self._start, self.paths = outer, state.t, _paths(outer, state)
+        axes, gammas = list(outer.basis.axes), list(outer.eq.gamma)
+        for index, path in self.paths.items():
+            axes[index], gammas[index] = Hermite(path.axis.n, path.axis.scale), path.kappa**0.5
+        super().__init__(Equation(outer.eq.dim, outer.eq.beta, gammas), Basis(*axes))
+        self.mixing, self.operators = outer.mixing, outer.operators
+        self.coupled, self.coupler = outer.coupled, outer.coupler
+        self.by_term = [[self._moved(field)] for field in outer.fields]
+        if any(path.force for path in self.paths.values()):
+            self.by_term.append([Field(self._push)])
+        self.dilution = Amplitude("the frame", lambda t: 1 / self._volume(t))
+        self.inner_times = self._inner_times
+
+    def _volume(self, t: float) -> float:
+        return math.prod(path.width(t - self._start) for path in self.paths.values())
+
+    def _inner_times(self, t: float, offsets: Reals) -> Reals:
+        elapsed, axes = (t - self._start) + offsets, range(self.basis.dim)
+        each = [self.paths[k].inner_times(elapsed) if k in self.paths else elapsed for k in axes]
+        return np.stack(each, axis=-1)
+
+    def _mesh(self, t: float) -> list[Reals]:
+        mesh, t = list(self.basis.mesh), t - self._start
+        for index, path in self.paths.items():
+            mesh[index] = path.center(t) + path.width(t) * mesh[index]
+        return mesh
+
+    def _push(self, t: float) -> Reals:
+        mesh = self._mesh(t)
+        total = sum(path.force * mesh[index] for index, path in self.paths.items())
+        return np.broadcast_to(total, self.basis.shape)
+
+    def _moved(self, field: Field) -> Field:
+        given, function = field.strength, field.function
+
+        def strength(t: float) -> float:
+            now = given(t) if callable(given) else given
+            return now / math.pow(self._volume(t), field.power / 2)
+
+        def profile(t: float) -> Reals:
+            assert function is not None
+            values = called_on(function, self._mesh(t), *[t] * callable(field.profile))
+            name = f"a term's profile, where the cloud is at t = {t:g},"
+            return checks.on_nodes(name, checks.real_array(name, values), self.basis.shape)
+
+        changes: dict[str, Any] = (
+            {"strength": Amplitude("a strength", strength)} if field.power else {}
+        )
+        if function is not None and field.axis in (None, *self.paths):
+            changes |= {"profile": profile, "axis": None}
+        return dataclasses.replace(field, **changes)
+
+    def longest(self, span: float) -> float:
+        """As much of a span as leaves the frame's rate of change a good guess."""
+        has_profiles = any(field.function for field in self._outer.fields)
+        for path in self.paths.values():
+            reach = extent_of_axis(path.axis).reach
+            while (
+                abs(path.gamma * span) > 1.2
+                or any(
+                    abs(math.log(path.width(t) or 1e-300)) > 0.3
+                    or (has_profiles and abs(path.center(t) - path.axis.center) > reach)
+                    for t in (span / 2, span)
+                )
+                or path.axis.chirp * span < -0.5
+            ):
+                span *= 0.8
+        return span
+
+    def outer_state(self, inner: State) -> State:
+        axes, psi = list(inner.basis.axes), inner.psi.copy()
+        for index, path in self.paths.items():
+            axes[index], factor = path.axis_at(inner.t - self._start)
+            psi *= shaped(factor * modes_of(axes[index]).phases, index - len(axes))
+        return adopted(Basis(*axes), psi, inner.t)
