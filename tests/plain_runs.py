@@ -57,7 +57,7 @@ CASES = {
         lambda x, y: bell(x - 1, y), 2, (160, 14), 150,
     ),
     "release in 1D": Case(gp.Equation(1, 10.0, 0), bell, 12, (8192, 300), 3000),
-    "release in 2D": Case(gp.Equation(2, 3.0, 0), lambda x, y: bell(x, 1.3 * y), 3, (640, 56), 80),
+    "release in 2D": Case(gp.Equation(2, 3.0, 0), lambda x, y: bell(x, 1.3 * y), 3, (640, 56), 150),
     "fall": Case(gp.Equation(1, 2.0, 0, [GRAVITY]), bell, 4, (4096, 100), 1000),
     "barrier": Case(
         gp.Equation(1, 1.0, 0, [gp.Potential(lambda x: 6 * bell(x / 0.3))]),

@@ -81,8 +81,8 @@ class AdaptiveSteps:
     ) -> None:
         self._timeline = timeline
         self._scheme, self._tol, self._duration, self._ranks = scheme, tol, abs(duration), ranks
-        # Extrapolation's estimates are cautious: the error is a tenth of their sum or less.
-        self._allowed = tol * (2 if scheme is None else 1)
+        # Extrapolation's estimates are cautious, but for the very long steps of a loose tolerance.
+        self._allowed = tol * (2 if scheme is None and tol < 2e-5 else 1)
         self._programs: dict[int, Program] = {}
         self._crawling = 0
         if scheme is None:

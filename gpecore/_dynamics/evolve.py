@@ -21,7 +21,8 @@ from gpecore._results.recording import Observers, Recorder, Snapshots, checked_o
 from gpecore._results.results import Evolution
 from gpecore._results.task import Position, Task, checked_task
 from gpecore._schemes.scheme import Scheme
-from gpecore._space.states import HasState, State, nonzero_mass
+from gpecore._space.accepting import HasState
+from gpecore._space.states import State, nonzero_mass
 
 
 def evolve(

@@ -32,26 +32,19 @@ from gpecore._results.resolution import (
 )
 from gpecore._results.task import Task
 from gpecore._results.term_error import defects, judged_fields, may_alias
+from gpecore._space.accepting import refuse_frames
 from gpecore._space.axis import modes_of
 from gpecore._space.boxes import Fourier
 from gpecore._space.extent import extent_of_axis
 from gpecore._space.hermite import Hermite, is_framed
 from gpecore._space.probe import marginals
-from gpecore._space.states import (
-    Basis,
-    State,
-    flaw_of,
-    refuse_frames,
-    spectrum_of,
-    stack_of,
-    unframed,
-)
+from gpecore._space.states import Basis, State, flaw_of, spectrum_of, stack_of, unframed
 
 BASIS_SHARE = 0.6  # of tol
 MOST_REDOS = 8  # of one stretch
 LOOK_WORK = 2.5e7  # flops that a stretch should take, to repay a look at the modes alone
 COLLAPSED = 20  # the rise in kinetic energy, under an attraction that beats it
-SMALL_STATE = 20_000  # values. Below that, a new plan costs more than spare nodes do
+SMALL_STATE = 6000  # values. Below that, a new plan costs more than spare nodes do
 
 
 class FollowingRun(Run):
@@ -112,7 +105,7 @@ class FollowingRun(Run):
         return self._outer
 
     def _room(self, state: State) -> float:
-        return 1.25 if state.psi.size < SMALL_STATE else 1.12
+        return 1.22 if state.psi.size < SMALL_STATE else 1.1
 
     def _judged(self, state: State) -> list[Field]:
         aliases = may_alias(state, min(3e3 * self._allowed, 0.03))
@@ -158,7 +151,7 @@ class FollowingRun(Run):
             own = [doubt for doubt in serious if doubt.axis == index]
             narrow = [is_too_narrow(seen, doubt) for doubt in own]
             excess = max(0.0, math.log10(total_error(own) / self._allowed))
-            room = self._room(anchor) ** (1 + 0.3 * min(excess, 4))
+            room = self._room(anchor) ** (1 + 0.25 * min(excess, 4))
             # A Hermite axis's top modes lie both far out and at high wavenumber.
             rest = room**0.25 if isinstance(axes[index], Hermite) else 1.0
             wider, finer = room if any(narrow) else rest, rest if all(narrow) else room
@@ -249,7 +242,7 @@ class FollowingRun(Run):
             return self._grow(state, state, doubts)
         moves = any(map(is_framed, state.basis.axes)) or not all(self.model.eq.gamma)
         if not (at.next_review or moves):
-            at.next_review = at.stats.steps + 40
+            at.next_review = at.stats.steps + 100
         if at.stats.steps < at.next_review:
             return state
         at.next_review = at.stats.steps + (80 if state.psi.size < SMALL_STATE else 12) * (

@@ -148,7 +148,7 @@ def _in_a_frame(
 
 def _cheaper_kind(model: Model, index: int, old: Axis, extent: Extent, size: float) -> Axis:
     # On a Hermite axis the trap is exact, which is worth more the less else there is.
-    bias = (1.15 if model.beta.any() or model.fields else 30) if model.eq.gamma[index] else 1
+    bias = (1.25 if model.beta.any() or model.fields else 30) if model.eq.gamma[index] else 1
     # A box's corners shear into its top modes.
     bias *= 3 if model.turns(index) else 1
     if prefers_fourier(extent, size, model.eq.dim, bias * (0.6 if isinstance(old, Fourier) else 1)):

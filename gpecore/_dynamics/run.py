@@ -86,7 +86,7 @@ class Run:
             # The steps' errors are noise in the top modes, which a basis must not grow to hold.
             self._steps = AdaptiveSteps(
                 task.scheme,
-                task.tol * (0.6 if task.adapt else 1),
+                task.tol * (0.22 if task.adapt else 1),
                 self._duration,
                 options.ranks,
                 timeline,

@@ -27,8 +27,8 @@ from gpecore._results.term_error import defects, judged_fields, may_alias
 from gpecore._space.axis import modes_of
 from gpecore._space.extent import extent_of_axis
 from gpecore._space.probe import marginals
-from gpecore._space.sampling import LARGEST_ERROR
-from gpecore._space.states import Flaw, State, flaw_of, spectrum_of, stack_of
+from gpecore._space.sampling import LARGEST_ERROR, Flaw
+from gpecore._space.states import State, basis_or_none, flaw_of, spectrum_of, stack_of
 
 HIDDEN_DETAIL = 1e-5  # the error of a spread cloud above which the terms are checked often
 MOST_LOOKS = 500  # in a run, that the cloud's motion may ask for
@@ -126,7 +126,9 @@ class Watch:
             return
         self._warned = True
         if self._flaw and (self._worst is None or self._worst[0] < self._flaw.error / 10):
-            warning = self._flaw.warning(f"at t = {task.t_start:g} making the state", self._limit)
+            warning = self._flaw.warning(
+                f"at t = {task.t_start:g} making the state", self._limit, basis_or_none
+            )
         else:  # a resumed run has only the size of the errors before it
             _, state, doubts = self._worst or (0.0, latest, mode_doubts(latest))
             dt = task.dt if task.dt and state.t != task.t_start else 0.0

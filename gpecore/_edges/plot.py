@@ -10,8 +10,9 @@ from gpecore._base.types import Array, Reals
 from gpecore._physics.vortices import find_vortices
 from gpecore._results.results import Evolution, GroundState
 from gpecore._space import spectral
+from gpecore._space.accepting import as_state
 from gpecore._space.boxes import Box
-from gpecore._space.states import State, as_state, stack_of
+from gpecore._space.states import State, stack_of
 
 Drawable: TypeAlias = State | GroundState | Evolution
 Limits: TypeAlias = Sequence[tuple[float, float]]

@@ -10,10 +10,11 @@ from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
 from gpecore._physics.model import Model
 from gpecore._physics.parts import turning_rate
 from gpecore._space import spectral
+from gpecore._space.accepting import HasState, as_state
 from gpecore._space.axis import modes_of
 from gpecore._space.duals import projected
 from gpecore._space.hermite import Hermite, is_framed
-from gpecore._space.states import HasState, State, as_state, nonzero_mass, spectrum_of, stack_of
+from gpecore._space.states import State, nonzero_mass, spectrum_of, stack_of
 
 
 def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:

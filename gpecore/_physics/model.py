@@ -10,8 +10,9 @@ from gpecore._base.types import Reals
 from gpecore._physics.equation import Equation
 from gpecore._physics.parts import Amplitude, Decay, Field, Mixing, Shearing
 from gpecore._physics.terms.base import parts_from
+from gpecore._space.accepting import as_state
 from gpecore._space.boxes import Box
-from gpecore._space.states import Basis, State, as_state
+from gpecore._space.states import Basis, State
 
 T = TypeVar("T")
 

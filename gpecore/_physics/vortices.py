@@ -9,9 +9,10 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._space import spectral
+from gpecore._space.accepting import HasState, as_state
 from gpecore._space.axis import Axis, modes_of
 from gpecore._space.boxes import Box, Fourier
-from gpecore._space.states import HasState, State, as_state, stack_of
+from gpecore._space.states import State, stack_of
 
 _EMPTY = 1e-7  # of the peak density: zeros joined by less than this are one vortex
 _STENCIL = np.arange(-2, 4)  # nodes around a cell, for the polynomial that locates its zero

@@ -19,8 +19,9 @@ from gpecore._plan.linear_flow import LinearFlow
 from gpecore._plan.pointwise_flow import pointwise_flow, stages
 from gpecore._plan.sweeps import scratch_needed
 from gpecore._schemes.scheme import Chain, Flow, Recipe, Scheme, makeup_of
+from gpecore._space.accepting import refuse_frames
 from gpecore._space.boxes import LONGEST_HALVED_BOX
-from gpecore._space.states import State, refuse_frames
+from gpecore._space.states import State
 
 # Undamped real time has run away when the mass has changed by this share.
 LARGEST_DRIFT = 0.1

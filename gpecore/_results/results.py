@@ -9,7 +9,8 @@ import numpy as np
 
 from gpecore._base.types import Array, Reals
 from gpecore._physics.equation import Equation
-from gpecore._space.states import HasState, State
+from gpecore._space.accepting import HasState
+from gpecore._space.states import State
 
 
 def parameters_of(eq: Equation) -> dict[str, Any]:

@@ -79,8 +79,11 @@ def centred(extent: Extent) -> Extent:
 def box_size(length: float, wavenumber: float) -> int:
     """One that our own transforms serve."""
     n = max(FEWEST_NODES, math.ceil(wavenumber * length / math.pi))
-    unit = 16 if n > 400 else 8 if n > 48 else 4
-    return int(unit * scipy.fft.next_fast_len(-(-n // unit), True))
+    unit = 16 if n > 400 else 8 if n > 128 else 4
+    count = -(-n // unit)
+    return unit * int(
+        min(scipy.fft.next_fast_len(count, True), 7 * scipy.fft.next_fast_len(-(-count // 7), True))
+    )
 
 
 def hermite_for(extent: Extent, size: float) -> Hermite:
@@ -90,7 +93,7 @@ def hermite_for(extent: Extent, size: float) -> Hermite:
 
 def prefers_fourier(extent: Extent, size: float, dim: int, bias: float = 1.0) -> bool:
     """By the time for a node: about 5.5 ns on a Fourier axis, and 2 + n / 7.5 on a Hermite one."""
-    nodes = max(FEWEST_NODES, 2.3 * extent.reach * extent.wavenumber / math.pi) / size
+    nodes = box_size(2 * extent.reach, extent.wavenumber) / size
     return size > MOST_NODES - 4 or bias * nodes * 5.5 * dim < 5.5 * (dim - 1) + 2 + size / 7.5
 
 

@@ -153,7 +153,7 @@ class FramedModes(HermiteModes):
     def derivative(self, values: Array, at: int) -> Array:
         slow = super().derivative(shaped(self.phases.conj(), at) * values, at)
         wavenumbers = self._momentum + self._chirp * (self.nodes - self.middle)
-        return shaped(self.phases, at) * slow + shaped(1j * wavenumbers, at) * values
+        return np.asarray(shaped(self.phases, at) * slow + shaped(1j * wavenumbers, at) * values)
 
     def modes_at(self, points: Reals) -> Array:
         return np.asarray(self._phases_at(points)[:, None] * super().modes_at(points))

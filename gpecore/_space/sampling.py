@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpecore._base.errors import ResolutionWarning
 from gpecore._base.types import Array
 from gpecore._space import spectral
 from gpecore._space.axis import Axis, cut, modes_of
@@ -76,8 +77,12 @@ def _missed(probe: Probe, f: Callable[..., Any]) -> Miss | None:
         before, inside, after = np.split(truth, 3, at)
         known, outside = np.split(known, 3, at)[1], np.stack([before, after])
         lost = probe.norm(outside)
-        if isinstance(probe.axis, Fourier) and probe.norm(outside - inside) < 0.5 * lost:
-            box, truth, lost = fine, inside, 0.0  # it repeats: a ring is meant
+        seam, far = (
+            np.abs(cut(v, slice(None, None, v.shape[at] - 1), at)).max() for v in (inside, truth)
+        )
+        lasts = far > 0.7 * seam > 1e-3 or probe.norm(outside - inside) < 0.5 * lost
+        if isinstance(probe.axis, Fourier) and lasts:
+            box, truth, lost = fine, inside, 0.0  # it repeats or stays level: a ring is meant
     ours = _scaled(probe.interpolated(probe.psi) * known)
     if not (inside.any() and ours.any()):
         return Miss(float(truth.any()), probe, box, truth)
@@ -162,3 +167,31 @@ def holding_function(axes: Sequence[Axis], f: Callable[..., Any]) -> Sequence[Ax
         if math.prod(axis.n for axis in axes) > 2**21:
             break
     return axes
+
+
+class Flaw(NamedTuple):
+    """What was lost when a state was put on its basis."""
+
+    error: float
+    axis: int
+    better_axes: Callable[[], Sequence[Axis]]
+
+    @classmethod
+    def of(
+        cls, misses: dict[int, Miss], better_axes: Callable[[], Sequence[Axis]]
+    ) -> "Flaw | None":
+        error = total_missed(misses)
+        if error < 1e-12:
+            return None
+        return cls(error, max(misses, key=lambda index: misses[index].error), better_axes)
+
+    def warning(self, action: str, limit: float, basis_of: Callable[..., Any]) -> ResolutionWarning:
+        axes = self.better_axes()
+        return ResolutionWarning(
+            f"{action} left a relative error of {self.error:.1e}, above {limit:.1g}: axis "
+            f"{self.axis} ({'xyz'[self.axis]}) is too narrow or too coarse, so results may be "
+            f"wrong. Try Basis({', '.join(map(repr, axes))}), and smooth any jump or kink, also "
+            "at a wall.",
+            self.axis,
+            basis_of(axes),
+        )

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpecore._base import checks, limits
-from gpecore._base.errors import ResolutionWarning, warn_caller
+from gpecore._base.errors import warn_caller
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._space import sampling, spectral
 from gpecore._space.axis import Axis, modes_of, shaped
@@ -20,6 +20,7 @@ from gpecore._space.fitting import fitted
 from gpecore._space.functions import called_on, has_components
 from gpecore._space.hermite import Hermite, is_framed
 from gpecore._space.products import product_at, with_frames
+from gpecore._space.sampling import Flaw
 
 
 class Basis:
@@ -145,7 +146,7 @@ class Basis:
         misses = sampling.sampling_misses(self._axes, stack_of(state), f)
         state._flaw = Flaw.of(misses, partial(sampling.holding_function, self._axes, f))
         if state._flaw is not None and state._flaw.error > sampling.LARGEST_ERROR:
-            warn_caller(state._flaw.warning("sampling f", sampling.LARGEST_ERROR))
+            warn_caller(state._flaw.warning("sampling f", sampling.LARGEST_ERROR, basis_or_none))
         return state if mass is None else state.normalized(mass)
 
     def __eq__(self, other: object) -> bool:
@@ -166,34 +167,6 @@ def basis_or_none(axes: Sequence[Axis]) -> Basis | None:
         return Basis(*axes)
     except ValueError:  # it would not fit in memory
         return None
-
-
-class Flaw(NamedTuple):
-    """What was lost when a state was put on its basis."""
-
-    error: float
-    axis: int
-    better_axes: Callable[[], Sequence[Axis]]
-
-    @classmethod
-    def of(
-        cls, misses: dict[int, sampling.Miss], better_axes: Callable[[], Sequence[Axis]]
-    ) -> Flaw | None:
-        error = sampling.total_missed(misses)
-        if error < 1e-12:
-            return None
-        return cls(error, max(misses, key=lambda index: misses[index].error), better_axes)
-
-    def warning(self, action: str, limit: float) -> ResolutionWarning:
-        axes = self.better_axes()
-        return ResolutionWarning(
-            f"{action} left a relative error of {self.error:.1e}, above {limit:.1g}: axis "
-            f"{self.axis} ({'xyz'[self.axis]}) is too narrow or too coarse, so results may be "
-            f"wrong. Try Basis({', '.join(map(repr, axes))}), and smooth any jump or kink, also "
-            "at a wall.",
-            self.axis,
-            basis_or_none(axes),
-        )
 
 
 class State:
@@ -316,7 +289,7 @@ class State:
         state._flaw = flaw = Flaw.of(misses, axes.copy)
         if flaw is not None and flaw.error > sampling.LARGEST_ERROR:
             action = f"resampling, from a mass of {self.mass:.6g} to {state.mass:.6g},"
-            warn_caller(flaw.warning(action, sampling.LARGEST_ERROR))
+            warn_caller(flaw.warning(action, sampling.LARGEST_ERROR, basis_or_none))
         if self._flaw is not None and (flaw is None or flaw.error < self._flaw.error):
             state._flaw = self._flaw
         return state
@@ -415,27 +388,7 @@ def unframed(state: State) -> State:
     return state if psi is state.psi else adopted(Basis(*axes), psi, state.t)
 
 
-def refuse_frames(basis: Basis, user: str) -> None:
-    if any(map(is_framed, basis.axes)):
-        raise ValueError(
-            f"{user} cannot work on a basis with a momentum or a chirp: put the state on a plain "
-            "basis with resampled, or go on without Rotation and Damping with evolve(adapt=True)"
-        )
-
-
 def nonzero_mass(state: State, name: str) -> float:
     if not 0 < state.mass < math.inf:
         raise ValueError(f"{name} has mass {state.mass}: give one of finite mass, not zero")
     return state.mass
-
-
-class HasState:
-    """A result, which may stand wherever its state is wanted."""
-
-    state: State
-
-
-def as_state(name: str, value: object) -> State:
-    if isinstance(value, HasState):
-        return value.state
-    return checks.instance(name, value, State, "basis.sample(f) or State(basis, psi) makes one")

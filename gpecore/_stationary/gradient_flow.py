@@ -15,7 +15,8 @@ from gpecore._results.results import GroundState
 from gpecore._results.task import steps_needed
 from gpecore._schemes.families import affine
 from gpecore._schemes.scheme import Scheme, recipe_of
-from gpecore._space.states import HasState, State, stack_of
+from gpecore._space.accepting import HasState
+from gpecore._space.states import State, stack_of
 from gpecore._stationary import problem
 
 

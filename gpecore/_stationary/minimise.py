@@ -13,7 +13,8 @@ from gpecore._physics.model import Model
 from gpecore._physics.terms.base import are_portable
 from gpecore._results.resolution import error_limit
 from gpecore._results.results import GroundState
-from gpecore._space.states import Basis, HasState, State
+from gpecore._space.accepting import HasState
+from gpecore._space.states import Basis, State
 from gpecore._stationary import problem
 from gpecore._stationary.candidates import prospects
 from gpecore._stationary.search import Search

@@ -21,11 +21,12 @@ from gpecore._plan.plan import WORK_PER_THREAD, flow_work, most_threads
 from gpecore._results.advice import resolution_warning
 from gpecore._results.resolution import Doubt, doubts_at_rest, end_doubt, error_limit, total_error
 from gpecore._results.results import GroundState, parameters_of
+from gpecore._space.accepting import refuse_frames
 from gpecore._space.axis import cut
 from gpecore._space.boxes import Fourier
 from gpecore._space.hermite import Hermite
 from gpecore._space.probe import marginals
-from gpecore._space.states import State, refuse_frames, stack_of
+from gpecore._space.states import State, stack_of
 from gpecore._stationary.landscape import Landscape
 
 TOWNES = 5.850448262  # -βN of the Townes soliton, in these units

@@ -94,6 +94,8 @@ def test_a_ring_is_not_warned_about():
     assert ring != BOX and "ring=True" in repr(ring)
     for f in (lambda x: 1, lambda x: np.sin(np.pi * x / 10), lambda x: 1 + np.cos(np.pi * x / 10)):
         assert gp.evolve(gp.Equation(1, 1.0, 0), BOX.sample(f), 1).basis_error < 1e-9
+    for f in (lambda x: np.tanh(x - 3) * np.tanh(x + 3), lambda x: 0.1 + gaussian(x)):
+        assert gp.evolve(gp.Equation(1, 1.0, 0), BOX.sample(f), 1).basis_error < 1e-3
     lattice = gp.Potential(lambda x: -0.7 * np.cos(np.pi * x / 10))
     assert gp.ground_state(gp.Equation(1, 0, 0, [lattice]), BOX).basis_error < 1e-9
 

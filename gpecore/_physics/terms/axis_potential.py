@@ -18,7 +18,7 @@ class AxisPotential(Term):
     """Adds ``f(x)`` along one axis, inside the exact linear flow where that is possible.
 
     It is not possible for a single component, on an axis that `Rotation` turns, or on a Fourier
-    or Sine axis long enough for fast transforms. There it acts as a `Potential`.
+    or Sine axis of over 224 nodes (448 in 1D). There it acts as a `Potential`.
 
     Parameters
     ----------
