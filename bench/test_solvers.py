@@ -41,8 +41,8 @@ def fixed_steps(run, duration, exact):
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_tolerance_against_the_best_fixed_step(meter, problem):
     workload, n = PROBLEMS[problem]
-    run = partial(gp.evolve, *workload.problem(n if meter.timed else 8), threads=1)
     with warnings.catch_warnings(action="ignore", category=gp.ResolutionWarning):
+        run = partial(gp.evolve, *workload.problem(n if meter.timed else 8), threads=1)
         exact = run(dt=0.01, scheme=extrapolated(12)).state
         tried = list(fixed_steps(run, workload.duration, exact))
         calls = []

@@ -114,7 +114,11 @@ class FollowingRun(Run):
     def _doubts(self, state: State, span: float) -> list[Doubt]:
         """`span` is the length of the stretch that led to the state."""
         axes, doubts = state.basis.axes, mode_doubts(state)
-        doubts = [doubt._replace(error=1.4 * doubt.error) for doubt in doubts]
+        for index, (axis, doubt) in enumerate(zip(axes, doubts, strict=True)):
+            # Motion carries content through a Hermite axis's top modes, as through a box's ends.
+            top = spectrum_of(state).top_bands(index)[0] if isinstance(axis, Hermite) else 0.0
+            passed = 0.4 * math.sqrt(max(top, 0.0)) if span else 0.0
+            doubts[index] = doubt._replace(error=max(1.4 * doubt.error, passed))
         boxes = [
             k for k, a in enumerate(axes) if isinstance(a, Fourier) and self.at.open_axes >> k & 1
         ]

@@ -140,3 +140,11 @@ def test_what_cannot_follow_is_refused():
             call()
     back = gp.evolve(FREE, flown, 0, adapt=True).state
     assert gp.overlap(back, start) == pytest.approx(start.mass, abs=1e-7)
+
+
+def test_what_flows_through_the_top_modes_is_seen():
+    ground, weaker = gp.ground_state(gp.Equation(2, 2.0)), gp.Equation(2, 2.0, 0.6)
+    box = gp.Basis(gp.Fourier(160, (-16, 16)), gp.Fourier(160, (-16, 16)))
+    exact = gp.evolve(weaker, ground.state.resampled(box), 1.0, dt=0.02).state.psi
+    psi = gp.evolve(weaker, ground, 1.0, tol=1e-8, adapt=True).state.on_grid(*box.nodes)
+    assert np.linalg.norm(psi - exact) < 2e-8 * np.linalg.norm(exact)
