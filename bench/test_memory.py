@@ -20,15 +20,20 @@ def kilobytes(key):
 gp.evolve(eq, start, 0.1, dt=0.1)
 before, shape = kilobytes("VmRSS"), {shape}
 state = {basis}.sample(cloud, mass=1)
-run = gp.evolve(gp.Equation(len(shape), 2.0), state, 0.01 * {steps}, threads=1, **{how})
+eq = gp.Equation(len(shape), 2.0, terms={terms})
+run = gp.evolve(eq, state, 0.01 * {steps}, threads=1, **{how})
 print(json.dumps([1024 * (kilobytes("VmHWM") - before) / state.psi.nbytes, *run.stats.values()]))
 """
 
 
-def measure(meter, shape, how, steps=1, basis="gp.Basis.hermite(shape)"):
+def measure(meter, shape, how, steps=1, basis="gp.Basis.hermite(shape)", terms="()"):
     output = []
     script = SCRIPT.format(
-        shape=shape if meter.timed else (24,) * len(shape), how=how, steps=steps, basis=basis
+        shape=shape if meter.timed else (24,) * len(shape),
+        how=how,
+        steps=steps,
+        basis=basis,
+        terms=terms,
     )
     meter.once(lambda: output.append(run_python(script, timeout=900).stdout))
     return json.loads(output[0])

@@ -32,6 +32,26 @@ class Pass:
     @staticmethod
     def mix() -> Pass: ...
 
+class Convolution:
+    def __init__(
+        self,
+        kernels: object,
+        *,
+        waves: Sequence[object],
+        pairs: Array,
+        packed: bool,
+        plane: Reals,
+        plane_strides: tuple[int, int],
+        vectors: int,
+        spectrum: Reals,
+        spectrum_strides: tuple[int, int],
+        table: Reals,
+        scratch: Reals,
+        weights: Reals | None,
+        contact: float,
+    ) -> None: ...
+    def __call__(self) -> None: ...
+
 class Pointwise:
     def __init__(
         self,
@@ -44,6 +64,7 @@ class Pointwise:
         move: Callable[[float], None] | None,
         separable: Sequence[tuple[Reals, Reals]],
         diluted: bool,
+        convolutions: Sequence[Convolution],
     ) -> None: ...
 
 class Schedule:
@@ -54,6 +75,7 @@ class Schedule:
         clocks: Reals,
         tables: Sequence[Array],
         repeats: Array,
+        order: int,
     ) -> None: ...
 
 class Engine:

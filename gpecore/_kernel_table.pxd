@@ -70,6 +70,7 @@ cdef struct Stage:
 cdef struct Local:
     double decay
     double turn
+    bint changes_density
     const double* beta       # (components, components)
     bint diluted             # whether amplitude 0 multiplies beta, in a flow with no decay
     const double* offsets    # (components,)
@@ -85,11 +86,13 @@ cdef struct Local:
 
 cdef enum Kind:
     LINEAR, POINTWISE, MIXING
+    DENSITY                  # no flow: it writes a weighted sum of the densities to a plane
 
 cdef struct TileFlow:
     Kind kind
-    const double* table      # the amplitudes, for a pointwise flow
+    const double* table      # the amplitudes, for a pointwise flow; the weights, for a density
     double length
+    double* plane
 
 # One pass over memory: each tile of a sweep's lines is loaded once, and takes all these flows.
 cdef struct Visit:
@@ -97,12 +100,48 @@ cdef struct Visit:
     const Local* local       # NULL if no flow is pointwise
     Field field
     bint fresh               # delta is to be read as zero
+    bint trial               # the state is left as it was
     int count
     TileFlow flows[MOST_FLOWS]
+
+# From the nodes of one axis to plane waves, and back.
+cdef struct Waves:
+    Py_ssize_t nodes
+    Py_ssize_t modes         # per block
+    int blocks               # FFT: even and odd wavenumbers of a padded line. Matrices: +k and -k
+    bint folded              # whether the matrices act on the even and odd parts
+    Sweep fft                # no stages if it is by matrices
+    const double* twists     # exp(-i pi j / modes)
+    const double* forward    # (blocks, modes, nodes or their half)
+    const double* backward   # the other way round
+
+# A real plane, convolved in place. The spectrum holds a slab for each wavenumber of x that is not
+# negative, and in 2D one slab in all. A slab is (vectors along z, rows, real and imaginary, lanes).
+cdef struct Convolving:
+    Waves first
+    Waves second             # no nodes unless in 3D
+    Waves last
+    const int* pairs         # the first axis's rows of k and -k, or two real ones if `packed`
+    Py_ssize_t pair_count
+    bint packed              # all is real, so the two parts hold two slabs
+    double contact           # the field has this multiple of the density too
+    double* plane
+    Py_ssize_t node_stride   # in the plane, along the first axis
+    Py_ssize_t row_stride    # and along the second
+    Py_ssize_t vectors       # along the last axis
+    double* spectrum
+    Py_ssize_t mode_stride   # in the spectrum, along the first axis
+    Py_ssize_t column_stride # and from one vector along the last axis to the next
+    const double* table      # (slabs, rows / lanes, last axis's rows, 1 or 2 if packed, lanes)
+
+cdef enum ConvolvingPass:
+    TO_SPECTRUM, THROUGH_TABLE, TO_PLANE
 
 cdef struct KernelTable:
     void (*visit)(const Visit*, Py_ssize_t first_tile, Py_ssize_t last_tile,
                   double* scratch) noexcept nogil
+    void (*convolve)(const Convolving*, ConvolvingPass, Py_ssize_t first, Py_ssize_t last,
+                     double* scratch) noexcept nogil
     void (*accumulate)(double* total, const double* values, double weight, bint fresh,
                        Py_ssize_t count) noexcept nogil
     double (*weighted_squares)(const double* values, const double* weights,

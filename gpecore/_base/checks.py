@@ -138,3 +138,21 @@ def on_nodes(name: str, values: Array, shape: tuple[int, ...]) -> Array:
 def read_only(array: Array) -> Array:
     array.flags.writeable = False
     return array
+
+
+def hermitian(name: str, value: object, real: bool = False) -> Array:
+    """A private, read-only and exactly Hermitian copy, which is real if it can be."""
+    matrix = real_array(name, value) if real else number_array(name, value)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(
+            f"{name} has shape {matrix.shape}: give {'a number, or ' * real}a square matrix"
+        )
+    if np.abs(matrix - matrix.conj().T).max() > 1e-14 * np.abs(matrix).max():
+        kind, image = ("symmetric", "") if real else ("Hermitian", "the conjugate of ")
+        raise ValueError(f"{name} must be {kind}: set {name}[i][j] equal to {image}{name}[j][i]")
+    matrix = (matrix + matrix.conj().T) / 2
+    return read_only(np.ascontiguousarray(matrix if matrix.imag.any() else matrix.real))
+
+
+def number_or_matrix(name: str, value: object) -> float | Reals:
+    return hermitian(name, value, real=True) if is_sequence(value) else real(name, value)

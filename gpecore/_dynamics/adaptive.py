@@ -30,7 +30,7 @@ def _checked_by_doubling(scheme: Scheme) -> Recipe:
     (whole,) = makeup_of(scheme).chains
     half = tuple(Flow(flow.linear, flow.length / 2) for flow in whole)
     share = CAUTION / (2**scheme.order - 1)  # a long step gains less than that by halving
-    return Recipe([half + half, whole], [[1, 0], [share, -share]])
+    return Recipe([half + half, whole], [[1, 0], [share, -share]], scheme.order)
 
 
 def _checked_by_next_order(scheme: Scheme) -> Recipe:
@@ -39,7 +39,9 @@ def _checked_by_next_order(scheme: Scheme) -> Recipe:
     higher = recipe_of(extrapolation("", counts, both_ways=both_ways), 1)
     step, difference = higher.weights
     return Recipe(
-        higher.chains, [[a - b for a, b in zip(step, difference, strict=True)], difference]
+        higher.chains,
+        [[a - b for a, b in zip(step, difference, strict=True)], difference],
+        higher.order,
     )
 
 
@@ -139,7 +141,8 @@ class AdaptiveSteps:
                 errors = [1e30] * len(errors)
             estimate = self._estimate(errors, at.level)
             # At a jump in V(t) the error falls no faster than the step. A reserve pays for it.
-            debt = max(0.0, estimate.error - OVERSHOOT) * dt / self._duration
+            limit = min(OVERSHOOT, max(1.0, 0.2 * self._duration / dt))  # few steps do not average
+            debt = max(0.0, estimate.error - limit) * dt / self._duration
             desperate = retries > 1 or dt < 1e-6 * self._duration
             if debt <= 0.02 * at.reserve * desperate and engine.accept():
                 break

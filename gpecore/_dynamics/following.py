@@ -15,7 +15,7 @@ from gpecore._dynamics.ranks import Alone
 from gpecore._dynamics.refitting import Wish, carried_to, grown, lost_on, realigned, refitted
 from gpecore._dynamics.run import Run
 from gpecore._dynamics.stepping import Pause
-from gpecore._physics.collapse import collapse_exponent
+from gpecore._physics.collapse import collapse_exponent, squeezing_energy
 from gpecore._physics.frame import MovingModel
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
@@ -87,11 +87,11 @@ class FollowingRun(Run):
         at.first_energy = sum(map(abs, self._recorder.energy_parts(state).values()))
         if not self._duration:
             return state
-        if self.model.irreversible or self.model.shearing:
+        if self.model.anchor or self.model.shearing:
             refuse_frames(state.basis, "this equation")
         # A cloud that is set going soon needs finer nodes, and its first steps show how much.
         room = self._room(state)
-        finer = 2.0 if self.model.beta.any() or self.model.fields else room
+        finer = room if self.model.is_bare else 2.0
         wish = Wish(self._share, 0.0, room**0.6, finer)
         return self._refit(state, wish, only_smaller=False)
 
@@ -284,7 +284,7 @@ class FollowingRun(Run):
                 collapse_exponent(self.model, state.t),
             )
             if (
-                -exponent * parts["interaction"]
+                -exponent * squeezing_energy(self.model, parts)
                 > parts["kinetic"]
                 > COLLAPSED * self.at.first_energy
             ):

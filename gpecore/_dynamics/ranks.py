@@ -91,7 +91,7 @@ class Ranks(Alone):
     def share(self, recipe: Recipe) -> Recipe:
         own = balanced([len(chain) for chain in recipe.chains], self._comm.size)[self._comm.rank]
         weights = [[row[k] for k in own] for row in recipe.weights]
-        return Recipe([recipe.chains[k] for k in own], weights)
+        return Recipe([recipe.chains[k] for k in own], weights, recipe.order)
 
     def join(self, plan: Plan, description: object) -> None:
         descriptions = self._comm.allgather(description)

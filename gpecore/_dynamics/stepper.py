@@ -195,7 +195,7 @@ class Stepper:
                 model.by_term.append(own)
         if f is not None:
             terms.append(added)
-            model.by_term.append(parts_from(added, self.basis))
+            model.by_term.append(parts_from(added, self.basis, eq.dim))
             fields = fields + model.fields[-1:]
         model.eq = Equation(eq.dim, eq.beta, eq.gamma, terms)
         self._change_to(model, fields)

@@ -43,14 +43,12 @@ class Timeline:
         if not self.changes or high - low < 1e4 * inset:
             return
         accuracy = min(max(0.01 * task.tol, 1e-13), 1e-9) if task.tol else FIXED_STEP_ACCURACY
-        for index, field in enumerate(self.typical_fields):
-            if not field.static:
-                signal = signal_of(field, model.basis, task.t_start)
-                self._scans.append(found := scan(signal, self._cuts, inset, accuracy))
-                if callable(field.strength):
-                    self.typical_fields[index] = dataclasses.replace(
-                        field, strength=found.mean_size
-                    )
+        for field in model.changing:
+            signal = signal_of(field, model.basis, task.t_start)
+            self._scans.append(found := scan(signal, self._cuts, inset, accuracy))
+            if callable(field.strength):
+                typical = dataclasses.replace(field, strength=found.mean_size)
+                self.typical_fields = [typical if f is field else f for f in self.typical_fields]
         self._add_stops(np.sort(task.save_at), task.dt)
         for found in self._scans:
             rates = np.diff(found.steps) / np.maximum(np.diff(found.edges), 1e-300)

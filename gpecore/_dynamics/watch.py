@@ -18,6 +18,7 @@ from gpecore._results.resolution import (
     Doubt,
     end_doubt,
     error_limit,
+    image_doubts,
     mode_doubts,
     open_axes,
     total_error,
@@ -44,7 +45,7 @@ class Watch:
         self._top_energies = [0.5 * extent_of_axis(a).wavenumber ** 2 for a in model.basis.axes]
         self._worst: tuple[float, State, list[Doubt]] | None = None
         self._flaw: Flaw | None = None
-        self._warned = False
+        self._warned, self._images = False, image_doubts(model)
 
     def look(self, state: State, last: bool = False) -> None:
         at, model = self._at, self._model
@@ -63,6 +64,7 @@ class Watch:
                 mode_doubts(state), self._top_energies, strict=True
             )
         ]
+        doubts += self._images
         due = at.hidden_detail and abs(at.t - at.terms_looked) >= at.patience / 2
         due = due or (self._shaped and (first or last))
         due = due or (self._attracts and total_error(doubts) > 3e-3 * self._limit)

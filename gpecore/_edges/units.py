@@ -12,6 +12,8 @@ from scipy import constants
 from gpecore._base import checks
 from gpecore._physics.equation import Equation
 from gpecore._physics.terms.base import Term
+from gpecore._physics.terms.dipolar import Dipolar
+from gpecore._physics.terms.nonlinearity import Nonlinearity
 
 # In daltons, from the 2020 atomic mass evaluation as the periodictable package lists it.
 SPECIES = MappingProxyType(
@@ -20,10 +22,20 @@ SPECIES = MappingProxyType(
         "Na23": 22.989769282,
         "K39": 38.963706485,
         "K41": 40.961825256,
+        "Cr52": 51.94050471,
         "Rb85": 84.911789736,
         "Rb87": 86.909180529,
         "Cs133": 132.905451959,
+        "Dy162": 161.9268045,
+        "Dy164": 163.9291808,
+        "Er166": 165.9303011,
+        "Er168": 167.93237828,
     }
+)
+# In Bohr magnetons: g_J J of the stretched state. Chromium is a pure spin 3. The Landé factors,
+# 1.24159 for dysprosium and 1.163801 for erbium, are those of the NIST tables of atomic levels.
+MAGNETIC_MOMENTS = MappingProxyType(
+    {"Cr52": 6.0, "Dy162": 9.93272, "Dy164": 9.93272, "Er166": 6.982806, "Er168": 6.982806}
 )
 
 
@@ -34,14 +46,25 @@ def _the_one_given(**choices: tuple[Any, float]) -> tuple[str, Any, float]:
     return given[0]
 
 
-def _daltons_of(species: object) -> float | None:
+def _name_of(species: object) -> str:
     """The element and the mass number may come in either order and case."""
     if species is None:
-        return None
+        return ""
     name = "".join(re.findall("[a-z]+", str(species).lower()) + re.findall(r"\d+", str(species)))
     if not isinstance(species, str) or name.capitalize() not in SPECIES:
         raise ValueError(f"species must be one of {[*SPECIES]}: for another, give mass_daltons")
-    return SPECIES[name.capitalize()]
+    return name.capitalize()
+
+
+def _q5(epsilon: float) -> float:
+    """Re ∫₀¹ (1 - ε + 3εu²)^(5/2) du, in closed form."""
+    if not epsilon:
+        return 1.0
+    a, b, top = 1 - epsilon, 3 * epsilon, math.sqrt(1 + 2 * epsilon)
+    angle = (math.asinh if a > 0 else math.acosh)(math.sqrt(b / abs(a))) if a else 0.0
+    return top * (top**4 / 6 + 5 * a * top**2 / 24 + 5 * a**2 / 16) + 5 * a**3 * angle / (
+        16 * math.sqrt(b)
+    )
 
 
 def _scaled(values: ArrayLike, factor: float) -> Any:
@@ -69,6 +92,8 @@ class Experiment:
     dim : {3, 2, 1}
         2 freezes z in its oscillator ground state, and 1 both y and z. That holds while the
         chemical potential is well below ħω of the frozen axes.
+    magnetic_moment_bohr : float, optional
+        In Bohr magnetons. By default that in `MAGNETIC_MOMENTS`.
     """
 
     def __init__(
@@ -82,9 +107,10 @@ class Experiment:
         trap_hz: Sequence[float] | None = None,
         trap_rad_per_s: Sequence[float] | None = None,
         dim: int = 3,
+        magnetic_moment_bohr: float | None = None,
     ) -> None:
         name, daltons, unit = _the_one_given(
-            species=(_daltons_of(species), constants.atomic_mass),
+            species=(SPECIES.get(species := _name_of(species)), constants.atomic_mass),
             mass_daltons=(mass_daltons, constants.atomic_mass),
         )
         if checks.positive(name, daltons) < 1e-10:
@@ -113,10 +139,65 @@ class Experiment:
         self._frozen_peak = math.prod(math.sqrt(omega / self._omega / math.pi) for omega in frozen)
         overlap = self._frozen_peak / math.sqrt(2) ** len(frozen)
         self._beta = 4 * math.pi * self._atoms * scattering_length / self._length * overlap
+        self._scattering = scattering_length / self._length
+        self._widths = [math.sqrt(self._omega / omega) for omega in frozen]
+        if magnetic_moment_bohr is None:
+            magnetic_moment_bohr = MAGNETIC_MOMENTS.get(species, 0.0)
+        moment = checks.non_negative("magnetic_moment_bohr", magnetic_moment_bohr)
+        moment *= constants.value("Bohr magneton")
+        dipolar_length = constants.mu_0 * mass * (moment / constants.hbar) ** 2 / (12 * math.pi)
+        self._dipolar = dipolar_length / self._length
 
-    def equation(self, terms: Iterable[Term] = ()) -> Equation:
-        """The equation, with any further terms in its own units."""
-        return Equation(self._dim, self._beta, self._gamma, terms)
+    @property
+    def epsilon_dd(self) -> float:
+        """The dipolar length over the scattering length."""
+        return self._dipolar / self._scattering if self._scattering else math.inf
+
+    def equation(
+        self,
+        terms: Iterable[Term] = (),
+        *,
+        dipoles: Sequence[float] | None = None,
+        fluctuations: bool = False,
+    ) -> Equation:
+        """The equation, with any further terms in its own units.
+
+        Parameters
+        ----------
+        terms : sequence
+        dipoles : sequence of float, optional
+            The direction of the magnetic field. It adds the `Dipolar` term.
+        fluctuations : bool
+            Add the Lee-Huang-Yang term, in the local-density approximation. With `dipoles` it has
+            the real part of Q₅(ε_dd). It is that of a 3D gas, averaged over any frozen axes.
+        """
+        more: list[Term] = []
+        if dipoles is not None:
+            more.append(self._dipolar_term(dipoles))
+        if checks.flag("fluctuations", fluctuations):
+            more.append(self._fluctuation_term(0.0 if dipoles is None else self.epsilon_dd))
+        eq = Equation(self._dim, self._beta, self._gamma, terms)
+        return Equation(eq.dim, eq.beta, eq.gamma, [*more, *eq.terms])
+
+    def _dipolar_term(self, direction: Sequence[float]) -> Term:
+        if not self._dipolar:
+            raise ValueError(
+                f"dipoles needs magnetic atoms: use one of {[*MAGNETIC_MOMENTS]}, or give "
+                "magnetic_moment_bohr"
+            )
+        if len(set(self._widths)) > 1:
+            raise ValueError(
+                "dipoles in 1D need a round tube: make the frequencies of y and z equal"
+            )
+        width = self._widths[0] if self._widths else None
+        return Dipolar(4 * math.pi * self._atoms * self._dipolar, direction, width)
+
+    def _fluctuation_term(self, epsilon: float) -> Term:
+        if self._scattering <= 0:
+            raise ValueError("fluctuations needs a positive scattering length")
+        strength = 128 * math.sqrt(math.pi) / 3 * self._scattering**2.5 * self._atoms**1.5
+        overlap = self._frozen_peak**1.5 * 0.4 ** (len(self._widths) / 2)  # ∫|φ|⁵
+        return Nonlinearity(strength * overlap * _q5(epsilon), power=3)
 
     def to_micrometres(self, values: ArrayLike) -> Any:
         """Lengths of the equation, in µm."""

@@ -1,12 +1,13 @@
 """When attraction beats the kinetic energy."""
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from gpecore._base.types import Reals
-from gpecore._physics.model import Model
+from gpecore._physics.model import Model, Parts
 from gpecore._space.states import State
 
 LARGEST_TAIL = 1e-3  # of a state that counts as resolved
@@ -22,20 +23,67 @@ def strongest_attraction(beta: Reals) -> float:
     return least
 
 
-def collapse_exponent(model: Model, t: float) -> float:
+def closest_attraction(model: Parts, t: float) -> float:
+    """The same for waves of high k, in the direction in which the convolutions pull most."""
+    ranges = []
+    for part in model.convolutions:
+        if callable(part.strength) and any(part.kernel.contact):
+            return -np.inf
+        between = part.at(t) * part.between(model.components)
+        ranges.append([limit * between for limit in set(part.kernel.contact)])
+    return min(strongest_attraction(sum(each, model.beta)) for each in itertools.product(*ranges))
+
+
+def is_convex(parts: Parts) -> bool:
+    """Whether beta and the convolutions make an energy that is convex in the densities."""
+    ranges = []
+    for part in parts.convolutions:
+        between = part.at(0) * part.between(parts.components)
+        bounds = [*part.kernel.span]
+        for bound in filter(math.isinf, part.kernel.span):
+            if not _is_positive(math.copysign(1, bound) * between):
+                return False
+            bounds.remove(bound)
+        ranges.append([bound * between for bound in bounds or [0.0]])
+    return all(_is_positive(sum(each, parts.beta)) for each in itertools.product(*ranges))
+
+
+def _is_positive(matrix: Reals) -> bool:
+    return bool(np.linalg.eigvalsh(matrix)[0] >= -1e-14 * np.abs(matrix).max())
+
+
+def may_attract(parts: Parts) -> bool:
+    """Leaving the nonlinearities aside."""
+    return not is_convex(parts) if parts.convolutions else strongest_attraction(parts.beta) < 0
+
+
+def may_be_modulated(parts: Parts) -> bool:
+    """Whether a pull at some wavelength may be met by a push at shorter ones."""
+    # 1 / r alone only pushes, or only pulls.
+    varies = any(part.kernel.span != (0, math.inf) for part in parts.convolutions)
+    return varies and not is_convex(parts) and collapse_exponent(parts, 0.0) < 1
+
+
+def squeezing_energy(model: Model, parts: dict[str, float]) -> float:
+    """Those parts of the energy that grow with the density as a cloud shrinks."""
+    names = {part.source.lower() for part in model.convolutions if any(part.kernel.contact)}
+    return parts["interaction"] + sum(parts[name] for name in names)
+
+
+def collapse_exponent(model: Parts, t: float) -> float:
     """power * dim / 4 for the highest power of |ψ| if that attracts anywhere, else 0.
 
     Shrinking a cloud by λ multiplies its kinetic energy by λ², and that energy by λ² to this
     exponent. From 1 on it can collapse. A strength that changes with time may come to attract.
     """
-    strengths: dict[float, Reals | float] = {2.0: strongest_attraction(model.beta)}
+    strengths: dict[float, Reals | float] = {2.0: closest_attraction(model, t)}
     for field in model.fields:
         if field.power:
             now = field.at(t) if field.static else -np.inf
             strengths[field.power] = strengths.get(field.power, 0.0) + now
     for power in sorted(strengths, reverse=True):
         if np.any(strengths[power]):
-            return power * model.basis.dim / 4 if np.min(strengths[power]) < 0 else 0.0
+            return power * model.eq.dim / 4 if np.min(strengths[power]) < 0 else 0.0
     return 0.0
 
 
@@ -49,5 +97,5 @@ def is_collapsing(
     # By the virial theorem, the cloud's shrinking speeds up once this pull passes the kinetic
     # energy. The nodes weaken the pull as they stop the fall.
     parts = energies_of(state)
-    pull = -collapse_exponent(model, state.t) * parts["interaction"]
+    pull = -collapse_exponent(model, state.t) * squeezing_energy(model, parts)
     return pull > (0.7 if state.tail > 10 * limit else 0.95) * parts["kinetic"]

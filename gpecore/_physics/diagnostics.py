@@ -35,7 +35,7 @@ def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
         "kinetic": kinetic,
         "potential": potential,
         "interaction": hamiltonian.interaction(density),
-    }
+    } | hamiltonian.distant_energies(density)
     for part in model.operators:
         parts[part.source.lower()] = hamiltonian.algebra.inner(psi, part.apply(model.basis, psi))
     return parts
@@ -48,7 +48,8 @@ def energy_parts(eq: Equation, state: State | HasState) -> dict[str, float]:
     -------
     dict
         ``kinetic``, ``potential`` (the trap and all the potentials) and ``interaction`` (beta and
-        all the nonlinearities), then ``rotation`` and ``rabi`` where the equation has them.
+        all the nonlinearities). Any other term has its own name in lower case, such as
+        ``rotation`` or ``dipolar``.
     """
     model, state = Model.with_state(eq, state)
     return energies_of(hamiltonian_for(model, state.t), state)

@@ -8,19 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpecore._base import checks
-from gpecore._base.types import Reals
 from gpecore._physics.terms.base import Term, check_terms
-
-
-def _checked_beta(beta: ArrayLike) -> float | Reals:
-    if not checks.is_sequence(beta):
-        return checks.real("beta", beta)
-    matrix = checks.real_array("beta", beta)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise ValueError(f"beta has shape {matrix.shape}: give a number, or a square matrix")
-    if np.abs(matrix - matrix.T).max() > 1e-14 * np.abs(matrix).max():
-        raise ValueError("beta must be symmetric: set beta[i][j] equal to beta[j][i]")
-    return checks.read_only(np.ascontiguousarray((matrix + matrix.T) / 2))
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -36,8 +24,7 @@ class Equation:
     gamma : float or sequence of float
         The trap's frequency, for all axes or for each. It may be 0. It is kept as a tuple.
     terms : sequence
-        Any of `Potential`, `AxisPotential`, `Drive`, `MovingPotential`, `Nonlinearity`,
-        `Damping`, `Rotation` and `Rabi`.
+        Such as `Potential`, `Drive`, `Rotation` or `Dipolar`.
     """
 
     dim: int
@@ -58,7 +45,9 @@ class Equation:
         gamma = checks.one_or_each("gamma", gamma, dim, "axis", checks.non_negative)
         if max(gamma) > 1e50:
             raise ValueError(f"gamma must be below 1e50, not {max(gamma)}: change units")
-        vars(self).update(dim=dim, beta=_checked_beta(beta), gamma=gamma, terms=tuple(terms))
+        vars(self).update(
+            dim=dim, beta=checks.number_or_matrix("beta", beta), gamma=gamma, terms=tuple(terms)
+        )
         check_terms(self.terms, dim, self.components)
 
     @property

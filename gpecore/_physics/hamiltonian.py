@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gpecore._algebra import Algebra
 from gpecore._base.types import Array, Reals
+from gpecore._physics.convolver import Channel, FieldMaker, channels_of
 from gpecore._physics.lines import Line
 from gpecore._physics.model import Model
 from gpecore._physics.sector import Sector
@@ -34,6 +36,7 @@ class Hamiltonian:
         self.model, self.sector, self.threads = model, sector, threads
         # All but the trap along Hermite axes, which is exact in their modes.
         self.potential: Reals | None = None
+        self._t = t
         self.nonlinearities: list[tuple[Reals | float, float]] = []
         traps = [field for k in range(model.basis.dim) for field in model.box_trap(k)]
         for field in traps + model.fields:
@@ -95,9 +98,42 @@ class Hamiltonian:
             return float(beta[0, 0]) * density
         return (beta @ density.reshape(len(beta), -1)).reshape(density.shape)
 
+    @cached_property
+    def _channels(self) -> list[tuple[Channel, FieldMaker, Reals]]:
+        return [
+            (
+                channel,
+                FieldMaker(channel.convolver, self.sector.shape, self.threads),
+                self.per_group(channel.part.at(self._t) * channel.shares),
+            )
+            for channel in channels_of(self.model, self.sector.lines)
+        ]
+
+    def _distant_fields(self, density: Reals) -> Iterator[tuple[str, Reals, Reals]]:
+        """Each is in scratch space, with a factor for each component."""
+        for channel, make, factors in self._channels:
+            total = density[0] if len(density) == 1 else np.tensordot(channel.weights, density, 1)
+            yield channel.part.source, factors, make(total)
+
+    def distant_field(self, density: Reals) -> Reals | float:
+        """That of the convolutions, which is linear in the densities."""
+        return sum((factors * field for _, factors, field in self._distant_fields(density)), 0.0)
+
+    def distant_energies(self, density: Reals) -> dict[str, float]:
+        energies = {part.source.lower(): 0.0 for part in self.model.convolutions}
+        for source, factors, field in self._distant_fields(density):
+            *others, last = self.sector.lines
+            sums = np.einsum("c...i,...i,i->c...", density, field, last.weights)
+            for line in reversed(others):
+                sums = sums @ line.weights
+            energies[source.lower()] += 0.5 * float(factors.ravel() @ sums)
+        return energies
+
     def mean_field(self, density: Reals) -> Reals:
         """Hψ is linear(ψ) + mean_field(|ψ|²) ψ."""
         field = self.cubic_field(density)
+        if self.model.convolutions:
+            field += self.distant_field(density)
         for strength, power in self.nonlinearities:
             field += strength * density ** (power / 2)
         return field
@@ -110,6 +146,7 @@ class Hamiltonian:
         return stiffness
 
     def interaction(self, density: Reals) -> float:
+        """The energy of beta and the nonlinearities."""
         per_atom = self.cubic_field(density)
         per_atom *= 0.5
         for strength, power in self.nonlinearities:
@@ -128,16 +165,22 @@ class Hamiltonian:
     def point(self, psi: Array, linear: Array, masses: list[float]) -> Point:
         """An empty component has μ = 0."""
         rest = linear
-        for strength, power in self.nonlinearities:
-            rest = rest + strength * spectral.density(psi) ** (power / 2) * psi
+        if self.nonlinearities or self.model.convolutions:
+            density = spectral.density(psi)
+            field = self.distant_field(density)
+            for strength, power in self.nonlinearities:
+                field = field + strength * density ** (power / 2)
+            rest = linear + field * psi
         return Point(psi, linear, *self.algebra.stationarity(psi, rest, masses))
 
     def energy(self, point: Point, masses: list[float]) -> float:
         linear = self.algebra.inner(point.psi, point.linear)
-        if self.nonlinearities:
-            return linear + self.interaction(spectral.density(point.psi))
-        # μ N counts the linear part once, and the cubic term's energy twice.
-        return (linear + sum(map(operator.mul, point.potentials, masses))) / 2
+        # μ N counts the linear part once, and the energy of a power p (p + 2) / 2 times.
+        twice = linear + sum(map(operator.mul, point.potentials, masses))
+        for strength, power in self.nonlinearities:
+            local = strength * spectral.density(point.psi) ** (1 + power / 2)
+            twice += (2 - power) / (2 + power) * float(self.sector.integrate(local).sum())
+        return twice / 2
 
     def normalized(self, psi: Array, masses: list[float]) -> Array:
         pairs = zip(masses, self.algebra.overlaps(psi, psi), strict=True)
@@ -159,7 +202,7 @@ class Hamiltonian:
         if (
             scales[0]
             and self.potential is None
-            and not self.nonlinearities
+            and not (self.nonlinearities or self.model.convolutions)
             and self.model.beta.min() >= 0
         ):
             return scales[0]

@@ -8,7 +8,7 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._base.types import Reals
 from gpecore._physics.equation import Equation
-from gpecore._physics.parts import Amplitude, Decay, Field, Mixing, Shearing
+from gpecore._physics.parts import Amplitude, Convolution, Decay, Field, Mixing, Shearing
 from gpecore._physics.terms.base import parts_from
 from gpecore._space.accepting import as_state
 from gpecore._space.boxes import Box
@@ -23,10 +23,11 @@ class Parts:
     def __init__(self, eq: Equation, basis: Basis | None = None) -> None:
         self.eq, self.components, self.mixture = eq, eq.components, np.ndim(eq.beta) > 0
         self.beta: Reals = np.atleast_2d(eq.beta)
-        self.by_term = [parts_from(term, basis) for term in eq.terms]
+        self.by_term = [parts_from(term, basis, eq.dim) for term in eq.terms]
         self.shearing = next(iter(self._of_kind(Shearing)), None)  # type: ignore[type-abstract]
         self.mixing = next(iter(self._of_kind(Mixing)), None)
         self.decay = next(iter(self._of_kind(Decay)), None)
+        self.convolutions = self._of_kind(Convolution)
         self.operators = [part for part in (self.shearing, self.mixing) if part]
         self.omega = self.shearing.omega if self.shearing else 0.0
         self.coupled = bool(self.mixing and self.mixing.couples)  # the components exchange mass
@@ -42,8 +43,29 @@ class Parts:
         return self._of_kind(Field)
 
     @property
+    def amplitudes(self) -> list[Amplitude]:
+        """The functions of time in parts that are not fields."""
+        return [part.strength for part in self.convolutions if callable(part.strength)]
+
+    @property
+    def changing(self) -> list[Field]:
+        """All that depends on time, as fields."""
+        stand_ins = [Field(None, amplitude) for amplitude in self.amplitudes]
+        return [field for field in self.fields if not field.static] + stand_ins
+
+    @property
     def static(self) -> bool:
-        return all(field.static for field in self.fields)
+        return not self.changing
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether the linear flow is all there is."""
+        return not (self.beta.any() or self.fields or self.convolutions)
+
+    @property
+    def anchor(self) -> str:
+        """The term, if any, that no moving frame can carry."""
+        return self.irreversible or next((part.source for part in self.convolutions), "")
 
     def turns(self, index: int) -> bool:
         return self.shearing is not None and index < 2

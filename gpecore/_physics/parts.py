@@ -10,6 +10,7 @@ import numpy as np
 
 from gpecore._base import checks
 from gpecore._base.types import Array, Reals
+from gpecore._physics.kernels import Kernel
 from gpecore._space.axis import modes_of
 from gpecore._space.functions import tried_on
 from gpecore._space.states import Basis
@@ -87,6 +88,26 @@ class Field:
         return result
 
 
+@dataclass(frozen=True, eq=False)
+class Convolution:
+    """Component i feels ``strength(t) Σ_j matrix[i, j] U ∗ |ψ_j|²``. No matrix means all ones."""
+
+    source: str  # the term's name, for messages; in lower case, for its energy
+    kernel: Kernel
+    strength: float | Amplitude
+    matrix: Reals | None = None
+
+    def at(self, t: float) -> float:
+        return self.strength(t) if callable(self.strength) else self.strength
+
+    def between(self, components: int) -> Reals:
+        return np.ones((components, components)) if self.matrix is None else self.matrix
+
+    def fingerprint(self, times: list[float]) -> list[float]:
+        strengths = [*map(self.at, times if callable(self.strength) else times[:1])]
+        return [*strengths, *self.between(1).ravel(), *self.kernel.fingerprint()]
+
+
 class Mixing(NamedTuple):
     """A real symmetric matrix between the components. It commutes with the trap."""
 
@@ -155,4 +176,4 @@ class Decay(NamedTuple):
         return self.rate, self.level
 
 
-Part: TypeAlias = Field | Mixing | Shearing | Decay
+Part: TypeAlias = Field | Convolution | Mixing | Shearing | Decay

@@ -102,6 +102,8 @@ def is_symmetric(model: Model, axes: Sequence[int]) -> bool:
     # that only as much as the state reaches it.
     if model.shearing and (0 in axes) != (1 in axes):
         return False
+    if not all(part.kernel.is_even(axes) for part in model.convolutions):
+        return False
     profiles = (field.profile for field in model.fields if field.profile is not None)
     return all(not callable(p) and _is_even(model.basis, p, axes) for p in profiles)
 

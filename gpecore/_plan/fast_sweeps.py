@@ -1,43 +1,21 @@
 """The linear flow along a Fourier or Sine axis, by our own fast transforms."""
 
 import functools
-import math
 
 import numpy as np
 
 from gpecore import _engine
+from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line
-from gpecore._plan.layout import Layout, aligned_zeros, round_up
+from gpecore._plan.layout import Layout
 from gpecore._plan.sweeps import NO_SHEAR, Strides, Sweep
 from gpecore._space.axis import Axis, modes_of
 from gpecore._space.boxes import Box, Fourier, Sine
+from gpecore._space.staging import fast_radices, staged, turns
 
 # Nodes on a Fourier axis, by dimension; a Sine axis needs twice as many. See bench/crossovers.py.
 SHORTEST_FAST = {1: 16, 2: 14, 3: 14}
-# Roughly the time of a stage of each radix, for each value: in the middle, and further out.
-_STAGE_COSTS = {
-    2: (3, 4.5),
-    3: (4, 5.5),
-    4: (4, 6),
-    5: (6, 7.5),
-    6: (5.5, 8.8),
-    7: (9, 12),
-    8: (7.5, 11),
-}
-
-
-@functools.cache
-def _cheapest_stages(n: int, is_middle: bool = True) -> tuple[float, tuple[int, ...]]:
-    """Their cost, and their radices from the outside in."""
-    if n == 1:
-        return 0.0, ()
-    choices: list[tuple[float, tuple[int, ...]]] = [(np.inf, (n,))]
-    for radix, costs in _STAGE_COSTS.items():
-        if n % radix == 0 and (n > radix or not is_middle):
-            cost, outer = _cheapest_stages(n // radix, False)
-            choices.append((cost + costs[not is_middle], (*outer, radix)))
-    return min(choices)
 
 
 def radices_for(axis: Axis, dim: int, lanes: int) -> tuple[int, ...]:
@@ -47,16 +25,7 @@ def radices_for(axis: Axis, dim: int, lanes: int) -> tuple[int, ...]:
     # A lone line is dealt out among the lanes, and between walls it is halved first.
     if dim == 1 and axis.n % (lanes if isinstance(axis, Fourier) else 2 * lanes):
         return ()
-    cost, radices = _cheapest_stages(axis.n // lanes if dim == 1 else axis.n)
-    return radices if cost < np.inf else ()
-
-
-def _turns(numerators: Array, denominator: int) -> Complexes:
-    """exp(-2πi k / n), from the nearest quarter turn, which keeps its symmetries exact."""
-    quarters = np.rint(4 * numerators / denominator).astype(int)
-    rest = np.exp(-0.5j * np.pi / denominator * (4 * numerators - denominator * quarters))
-    result: Complexes = np.array([1, -1j, -1, 1j])[quarters % 4] * rest
-    return result
+    return fast_radices(axis.n // lanes if dim == 1 else axis.n)
 
 
 def _as_vectors(values: Complexes) -> Reals:
@@ -76,18 +45,8 @@ class FastTransform:
 
     def __init__(self, axis: Axis, dim: int, lanes: int) -> None:
         n, radices = axis.n, radices_for(axis, dim, lanes)
-        self.rows = rows = math.prod(radices)
-        spans = (rows // np.cumprod(radices)).tolist()
-        self.stages = np.array([radices, spans], np.intc)
-        self.roots = np.concatenate(
-            [
-                _turns(np.outer(np.arange(span), np.arange(1, radix)).ravel(), span * radix)
-                for radix, span in zip(radices, spans, strict=True)
-            ]
-        )
-        self.order = order = (
-            np.arange(rows).reshape(radices[::-1]).T.ravel()
-        )  # the mode in each row
+        self.stages, self.roots, order = staged(radices)
+        self.order, self.rows = order, (rows := len(order))
         self.pairs: Array | None = None
         self.twiddles: Array | None = None
         self.scale, kinetic, modes = 1 / n, modes_of(axis).kinetic.diagonal, order
@@ -97,7 +56,7 @@ class FastTransform:
             # Squares of rows, and in each the modes that their lanes will give.
             modes = np.pad(modes, (0, -len(modes) % lanes), "edge")
             across = np.arange(lanes)[:, None]
-            factors = _turns(modes.reshape(-1, 1, lanes) * across[1:], n)
+            factors = turns(modes.reshape(-1, 1, lanes) * across[1:], n)
             wavenumbers = modes.reshape(-1, 1, lanes) + rows * across
         if isinstance(axis, Fourier):
             self.energies = kinetic[lane_order(wavenumbers).ravel() if dim == 1 else order]
@@ -107,10 +66,10 @@ class FastTransform:
         self.pairs = np.stack([row_of[modes], row_of[-modes]], axis=1).astype(np.intc)
         self.scale, kinetic = 0.5 / n, np.append(0, kinetic)
         if dim == 1:
-            self.twiddles = _as_vectors(np.hstack([factors, _turns(-wavenumbers, 2 * n)]))
+            self.twiddles = _as_vectors(np.hstack([factors, turns(-wavenumbers, 2 * n)]))
             modes = lane_order(wavenumbers)
         else:
-            self.twiddles, modes = _turns(-modes, 2 * n), modes[:, None]
+            self.twiddles, modes = turns(-modes, 2 * n), modes[:, None]
         # There is no mode 0. It stands at the level of the lowest, lest it set the floor.
         kinetic[0] = kinetic[1]
         self.energies = kinetic[np.stack([modes, n - modes], axis=-2).ravel()]

@@ -1,26 +1,13 @@
 """Where the engine keeps each node: planes, padded for whole vectors and against cache clashes."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from gpecore._base.memory import CACHE_LINE, aligned_zeros, round_up
 from gpecore._base.types import Array, Reals
 from gpecore._space.spectral import outer_product
-
-_CACHE_LINE = 8  # doubles
-
-
-def round_up(count: int, unit: int) -> int:
-    return -(-count // unit) * unit
-
-
-def aligned_zeros(*shape: int) -> Reals:
-    size = math.prod(shape)
-    memory = np.zeros(size + _CACHE_LINE)
-    start = -memory.__array_interface__["data"][0] // 8 % _CACHE_LINE
-    return memory[start : start + size].reshape(shape)
 
 
 class Lines(NamedTuple):
@@ -47,14 +34,14 @@ class Layout:
         # Strides that are large powers of two would send a line's nodes to the same cache sets.
         self.row_length = self.pitch = round_up(columns, lanes)
         if self.dim > 1 and self.pitch % 128 == 0:
-            self.pitch += _CACHE_LINE
+            self.pitch += CACHE_LINE
         self.slab_rows = rows + (self.dim == 3 and rows * self.pitch % 128 == 0)
         self.strides = (self.slab_rows * self.pitch, self.pitch)
         self.rows = round_up(slabs * self.slab_rows, lanes) if self.dim > 1 else 1
-        self.plane = round_up(self.rows * self.pitch, _CACHE_LINE)
+        self.plane = round_up(self.rows * self.pitch, CACHE_LINE)
         self.used = slabs * self.strides[0]
         if self.plane % 256 == 0:
-            self.plane += 5 * _CACHE_LINE
+            self.plane += 5 * CACHE_LINE
 
     def nodes_of(self, plane: Reals) -> Reals:
         """A view of a plane without its padding."""
@@ -88,7 +75,7 @@ class Layout:
         else:
             stride, lines = self.strides[0], rows * self.pitch
         # The planes of a tile start in different sets of the cache.
-        plane = round_up(tile_rows * tile_lines, 2 * _CACHE_LINE) + 9 * _CACHE_LINE
+        plane = round_up(tile_rows * tile_lines, 2 * CACHE_LINE) + 9 * CACHE_LINE
         where = stride, groups, group_stride, lines, line_stride
         return Lines(at + self.dim, self.dim == 1, nodes, tile_rows, *where, tile_lines, plane)
 

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpecore import _engine
+from gpecore._base.memory import aligned_zeros
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line, eigenmodes
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
 from gpecore._physics.sector import Sector
 from gpecore._plan.fast_sweeps import FastSweep, fast_transform, needs_scipy, radices_for
-from gpecore._plan.layout import Layout, aligned_zeros
+from gpecore._plan.layout import Layout
 from gpecore._plan.shear import Shear
 from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
 from gpecore._space.axis import modes_of

@@ -8,15 +8,16 @@ import numpy as np
 from gpecore import _engine
 from gpecore._base import checks, limits, machine
 from gpecore._base.blas import serial_blas
+from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Reals
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
 from gpecore._physics.sector import Sector, sector_of
 from gpecore._plan.clock import Clock
 from gpecore._plan.fast_sweeps import needs_scipy, radices_for
-from gpecore._plan.layout import Layout, aligned_zeros, round_up
+from gpecore._plan.layout import Layout
 from gpecore._plan.linear_flow import LinearFlow
-from gpecore._plan.pointwise_flow import pointwise_flow, stages
+from gpecore._plan.pointwise_flow import distant_sources, pointwise_flow, stages
 from gpecore._plan.sweeps import scratch_needed
 from gpecore._schemes.scheme import Chain, Flow, Recipe, Scheme, makeup_of
 from gpecore._space.accepting import refuse_frames
@@ -64,7 +65,7 @@ def fastest_sector(model: Model, psi: Array) -> Sector:
 
 def flow_work(model: Model, sector: Sector) -> float:
     """Roughly the flops of one linear and one pointwise flow."""
-    per_node = 60
+    per_node = 60 + 900 * len(model.convolutions)
     for line in sector.lines:
         fast = not line.parity and radices_for(line.axis, model.basis.dim, 4)
         per_node += 130 if fast else 400 if line.long else line.n * (8 if line.parity else 4)
@@ -145,7 +146,9 @@ class Plan:
         self._memory = memory = aligned_zeros((2 - in_place + estimates) * size + FLAGS)
         self._size = size
         weights, factors = layout.periodic([line.weights for line in sector.lines])
+        self._distant = distant_sources(model, sector, layout, threads)
         planes, sources = model.components * parts, len(self.fields) + model.components + 2
+        sources += len(self._distant.fields)
         scratch = max(scratch_needed(sweep, planes, sources) for sweep in self.linear.sweeps)
         self.engine = _engine.Engine(
             kernels.table,
@@ -180,7 +183,7 @@ class Plan:
             needs_scipy(line, self._layout) for line in sector.lines
         )
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
-        if len(lengths) > 1 and small and not calls_python:
+        if len(lengths) > 1 and small and not (calls_python or model.convolutions):
             worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)
             count = limits.thread_count(threads, worthwhile, len(lengths))
             return count > 1, count
@@ -200,6 +203,7 @@ class Plan:
             self.clock,
             self.linear.sweeps,
             self.model.dilution,
+            self._distant,
         )
         return self.engine.replace_pointwise(flow)
 
@@ -290,14 +294,17 @@ class Program:
     def __init__(self, plan: Plan, recipe: Recipe) -> None:
         self._plan, self._dt = plan, math.nan
         # Two halves of an inexact flow are not one whole, and extrapolation would notice.
-        inexact = bool(plan.rate.real) and len(stages(plan.fields, plan.model.components)) > 1
+        several = len(stages(plan.fields, plan.model.components)) > 1 or plan.model.convolutions
+        inexact = bool(plan.rate.real and several)
         chains, weights, clocks, lengths = _encoded(
             recipe, inexact, bool(plan.model.shearing), bool(plan.model.inner_times)
         )
         self._spans = lengths[:, 0] * complex(plan.rate)
         self._ends = np.stack([lengths[:, 1], lengths.sum(axis=1)])
         self._tables = tables = plan.linear.new_tables(len(lengths))
-        self._schedule = _engine.Schedule(chains, weights, clocks, tables.per_pass, tables.repeats)
+        self._schedule = _engine.Schedule(
+            chains, weights, clocks, tables.per_pass, tables.repeats, recipe.order
+        )
 
     def select(self, dt: float, t: float = 0.0) -> None:
         """Make this what the engine runs. In a moving frame the tables serve one step, from t."""

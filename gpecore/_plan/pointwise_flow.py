@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gpecore import _engine
 from gpecore._base.types import Reals
+from gpecore._physics.convolver import channels_of
+from gpecore._physics.model import Model
 from gpecore._physics.parts import Amplitude, Field
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
@@ -42,6 +45,23 @@ def stages(fields: list[Field], components: int) -> list[tuple[int, int, float]]
     return [*halves, (*parts[-1], 1.0), *halves[::-1]]
 
 
+class Distant(NamedTuple):
+    """The convolutions, and what feels each: (plane, factor, strength, component or -1 for all)."""
+
+    compiled: list[_engine.Convolution]
+    fields: list[tuple[Reals, float, float | Amplitude, int]]
+
+
+def distant_sources(model: Model, sector: Sector, layout: Layout, threads: int) -> Distant:
+    found = Distant([], [])
+    for part, convolver, weights, shares in channels_of(model, sector.lines):
+        plane = layout.padded(0.0)
+        found.compiled.append(convolver.compiled(plane, layout.strides, weights, threads))
+        felt = enumerate(shares.tolist()) if np.ptp(shares) else [(-1, float(shares[0]))]
+        found.fields.extend((plane, share, part.strength, c) for c, share in felt)
+    return found
+
+
 def pointwise_flow(
     fields: list[Field],
     beta: Reals,
@@ -52,6 +72,7 @@ def pointwise_flow(
     clock: Clock,
     sweeps: Sequence[Sweep],
     dilution: Amplitude | None,
+    distant: Distant,
 ) -> _engine.Pointwise:
     """ψ_t = -rate (offsets + beta |ψ|² + fields) ψ. The caller may change `offsets` later."""
     sources: list[tuple[Reals | None, float, float, int, int]] = []
@@ -85,6 +106,13 @@ def pointwise_flow(
             continue
         sources.append((plane, strength, field.power, component, amplitude))
     sources += [(plane, 1.0, 0.0, component, -1) for component, plane in summed.items()]
+    for plane, factor, strength, component in distant.fields:
+        if callable(strength) and strength not in amplitudes:
+            amplitudes.append(strength)
+        if callable(strength):
+            sources.append((plane, factor, 0.0, component, amplitudes.index(strength)))
+        else:
+            sources.append((plane, factor * strength, 0.0, component, -1))
     lines = {sweep.lines.axis: sweep.lines for sweep in sweeps if separable}
     sources += [(None, 1.0, 0.0, -1, -1)] * bool(separable)
     return _engine.Pointwise(
@@ -97,4 +125,5 @@ def pointwise_flow(
         partial(_move, clock, sector, moving) if moving else None,
         [layout.apart(lines[axis], by_axis) for axis in sorted(lines)],
         dilution is not None,
+        distant.compiled,
     )

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Complexes
 from gpecore._physics.lines import Line
 from gpecore._plan.fast_sweeps import fast_transform, needs_scipy, radices_for
-from gpecore._plan.layout import Layout, aligned_zeros, round_up
+from gpecore._plan.layout import Layout
 from gpecore._space.axis import MomentumPairs
 from gpecore._space.boxes import FourierModes
 

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from gpecore import _engine
+from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line
-from gpecore._plan.layout import Layout, Lines, aligned_zeros, round_up
+from gpecore._plan.layout import Layout, Lines
 from gpecore._space.axis import modes_of, shaped
 from gpecore._space.boxes import Box
 

@@ -38,7 +38,7 @@ def _ahead(model: Model, state: State, index: int, core: Extent, remaining: floa
 
 
 def _may_hold_itself(model: Model) -> bool:
-    return bool(model.beta.min() < 0 or model.fields)
+    return bool(model.beta.min() < 0 or model.fields or model.convolutions)
 
 
 def _wavenumber_for_terms(doubt: Doubt, limit: float) -> float:

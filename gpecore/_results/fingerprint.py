@@ -31,6 +31,8 @@ def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
                 gentle = np.arcsinh(values).ravel()
                 weights = 1 + np.arange(gentle.size) ** 2 * 0.6180339887498949 % 1
                 numbers += [weights @ np.maximum(gentle, 0), weights @ np.minimum(gentle, 0)]
+    for convolution in model.convolutions:
+        numbers += convolution.fingerprint(times)
     return np.array(numbers, float)
 
 
@@ -43,12 +45,11 @@ def history(model: Model, task: Task) -> Reals:
     breaks = np.clip(task.breaks, min(start, task.t_final), max(start, task.t_final))
     times = np.concatenate([times, (breaks[1:] + breaks[:-1]) / 2])
     rows = [np.empty((0, _PARTS + len(times) - len(counts)))]
-    for field in model.fields:
-        if not field.static:
-            values = signal_of(field, model.basis, start)(times)
-            sampled, between = np.split(np.where(np.isfinite(values), values, 0), [len(counts)])
-            sums = (sampled * (1 + irregular)).reshape(_PARTS, _SAMPLES).mean(axis=1)
-            rows.append(np.concatenate([sums, between])[None])
+    for field in model.changing:
+        values = signal_of(field, model.basis, start)(times)
+        sampled, between = np.split(np.where(np.isfinite(values), values, 0), [len(counts)])
+        sums = (sampled * (1 + irregular)).reshape(_PARTS, _SAMPLES).mean(axis=1)
+        rows.append(np.concatenate([sums, between])[None])
     return np.concatenate(rows)
 
 

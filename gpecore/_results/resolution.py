@@ -14,6 +14,7 @@ from gpecore._space.boxes import Fourier
 from gpecore._space.probe import marginals
 from gpecore._space.sampling import LARGEST_ERROR
 from gpecore._space.states import State, spectrum_of, stack_of
+from gpecore._space.waves import all_waves
 
 TOLS_ALLOWED = 100
 ROUNDING = 1e-11  # no estimate below this means anything
@@ -89,7 +90,10 @@ def _potential_beyond(model: Model, state: State, index: int) -> str:
 def open_axes(model: Model, state: State, at_rest: bool = False) -> tuple[int, ...]:
     """The Fourier axes that stand for open space: the cloud is held, or is clear of their ends."""
     axes, found = model.basis.axes, []
-    boxes = [k for k, a in enumerate(axes) if isinstance(a, Fourier) and not a.ring and a.n > 3]
+    boxes = [k for k, a in enumerate(axes) if isinstance(a, Fourier) and not a.ring]
+    if model.convolutions:  # which see nothing beyond the ends
+        return tuple(boxes)
+    boxes = [k for k in boxes if axes[k].n > 3]
     densities = marginals(axes, stack_of(state)) if boxes else []
     for index in boxes:
         density = densities[index]
@@ -104,8 +108,15 @@ def open_axes(model: Model, state: State, at_rest: bool = False) -> tuple[int, .
     return tuple(found)
 
 
+def image_doubts(model: Model) -> list[Doubt]:
+    """Of potentials between atoms whose range is too long to be cut off cleanly."""
+    grids = [*map(all_waves, model.basis.axes)] if model.convolutions else []
+    found = (part.kernel.images(grids) for part in model.convolutions)
+    return [Doubt(share, k, "ends") for shares in found for k, share in shares.items()]
+
+
 def doubts_at_rest(model: Model, state: State) -> list[Doubt]:
-    doubts = mode_doubts(state)
+    doubts = mode_doubts(state) + image_doubts(model)
     if boxes := open_axes(model, state, at_rest=True):
         densities = marginals(model.basis.axes, stack_of(state))
         doubts += [end_doubt(index, densities[index]) for index in boxes]

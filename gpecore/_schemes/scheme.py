@@ -133,13 +133,14 @@ class Recipe:
 
     chains: Sequence[Chain]
     weights: Sequence[Sequence[float]]
+    order: int = 2  # the highest among the rows
 
 
 def recipe_of(scheme: Scheme, estimates: int = 0) -> Recipe:
     """Estimate k is the difference between the orders q - 2k and q - 2k - 2, from k = 0."""
     counts = makeup_of(scheme).substeps
     if not counts:
-        return Recipe(makeup_of(scheme).chains, [[1.0]])
+        return Recipe(makeup_of(scheme).chains, [[1.0]], scheme.order)
     copies = len(makeup_of(scheme).chains) // len(counts)
     levels = []
     for dropped in range(estimates + 1):
@@ -151,6 +152,7 @@ def recipe_of(scheme: Scheme, estimates: int = 0) -> Recipe:
     return Recipe(
         makeup_of(scheme).chains,
         [[float(w) / copies for w in row for _ in range(copies)] for row in rows],
+        scheme.order,
     )
 
 

@@ -9,7 +9,7 @@ def refuse_frames(basis: Basis, user: str) -> None:
     if any(map(is_framed, basis.axes)):
         raise ValueError(
             f"{user} cannot work on a basis with a momentum or a chirp: put the state on a plain "
-            "basis with resampled, or go on without Rotation and Damping with evolve(adapt=True)"
+            "basis with resampled. Only evolve(adapt=True) takes a frame, and not with every term"
         )
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from gpecore._base.limits import TooLarge
 from gpecore._base.types import Reals
-from gpecore._physics.collapse import strongest_attraction
 from gpecore._physics.equation import Equation
 from gpecore._space.extent import Extent
 from gpecore._space.states import Basis
 from gpecore._stationary.landscape import Landscape, cubic_strength
+from gpecore._stationary.sites import Site, gathering_sites
 from gpecore._stationary.sizing import basis_holding, cloud_extent
-from gpecore._stationary.survey import Site, Survey, Well, gathering_sites
+from gpecore._stationary.survey import Survey, Well
 
 MOST_RIVALS = 5
 
@@ -23,6 +23,7 @@ MOST_RIVALS = 5
 class Candidate(NamedTuple):
     basis: Basis
     site: Site | None  # where to start, if not from the usual seeds
+    more_sites: Sequence[Site] = ()  # to try beside the usual seeds
 
 
 class Prospects(NamedTuple):
@@ -34,7 +35,7 @@ class Prospects(NamedTuple):
 def _load(land: Landscape, masses: Reals) -> float:
     """β times the mass, with any other uniform cubic term."""
     cubic = (f for f in land.nonlinearities if f.power == 2 and f.function is None)
-    strength = cubic_strength(np.atleast_2d(land.eq.beta), masses)
+    strength = cubic_strength(land.beta, masses)
     return (strength + sum(float(np.mean(field.at(0))) for field in cubic)) * float(masses.sum())
 
 
@@ -80,10 +81,27 @@ def _well_extents(survey: Survey, well: Well, level: float, alone: bool) -> list
 
 
 def _site_extents(site: Site, omega: float) -> list[Extent]:
-    return [
+    extents = [
         cloud_extent(center, 1.5 * width, 1.5 / width**2, 0, omega * (index < 2))
         for index, (center, width) in enumerate(zip(site.center, site.widths, strict=True))
     ]
+    if site.form is None:
+        return extents
+    finer = site.widths * np.sqrt(np.linalg.inv(site.form).diagonal())
+    return [extent.grown(1, factor) for extent, factor in zip(extents, finer, strict=True)]
+
+
+def _shaped_extents(land: Landscape, site: Site) -> list[Extent]:
+    """Of a trapped cloud like this Gaussian, which may break up into droplets."""
+    extents = []
+    for index, (center, width) in enumerate(zip(site.center, site.widths, strict=True)):
+        gamma, radius = land.eq.gamma[index], 1.9 * width
+        stiffness, omega = max(gamma, 1.5 / width**2), land.omega * (index < 2)
+        extent = cloud_extent(center, radius, stiffness, gamma**2 * radius, omega)
+        # No wave that is much shorter than the healing length can grow.
+        needed = 3 * math.sqrt(site.interaction) * land.modulated
+        extents.append(extent._replace(wavenumber=max(extent.wavenumber, needed)))
+    return extents
 
 
 def _hull(groups: Sequence[list[Extent]]) -> list[Extent]:
@@ -126,8 +144,7 @@ def _surveys(eq: Equation) -> list[Survey]:
 
 
 def _rival_sites(survey: Survey, masses: Reals) -> list[Site]:
-    strength = cubic_strength(np.atleast_2d(survey.land.eq.beta), masses)
-    sites = gathering_sites(survey, strength, float(masses.sum()))
+    sites = gathering_sites(survey, masses)
     # A Gaussian's energy is too high, by less than twice its kinetic energy or its binding.
     floor = survey.wells[0].level
     return [
@@ -141,7 +158,7 @@ def _rival_sites(survey: Survey, masses: Reals) -> list[Site]:
 def prospects(eq: Equation, masses: Reals) -> Prospects:
     """The first candidate holds every well that may be occupied; the others one site each."""
     land = Landscape(eq)
-    load, attracts = _load(land, masses), strongest_attraction(np.atleast_2d(eq.beta)) < 0
+    load, attracts = _load(land, masses), land.attracts
     if not land.has_fields and (all(eq.gamma) or not attracts or eq.dim == 1):
         return Prospects(
             [Candidate(basis_holding(_harmonic_extents(land, load)), None)], False, math.inf
@@ -151,23 +168,33 @@ def prospects(eq: Equation, masses: Reals) -> Prospects:
         _occupied_wells(survey, load) if survey.land.potentials else [_harmonic_extents(land, load)]
         for survey in surveys
     ]
-    sites = _rival_sites(surveys[0], masses) if attracts or land.nonlinearities else []
+    sites = (
+        _rival_sites(surveys[0], masses)
+        if attracts or land.nonlinearities or land.convolutions
+        else []
+    )
     rivals = [(_site_extents(site, land.omega), site) for site in sites]
     bounded = np.isfinite(surveys[0].wells[0].widths).all()
     repels = not attracts and all(f.function is None and f.at(0) >= 0 for f in land.nonlinearities)
     whole = _hull([_hull(group) for group in groups])
+    held: list[Site] = []
     if rivals and not bounded and len(surveys) == 1:
         whole = rivals[0][0]  # the interactions alone set its size
+    elif rivals and land.convolutions:
+        whole = _hull([whole, *(_shaped_extents(land, site) for site in sites)])
+        held, rivals = sites, []
     elif rivals and repels:
         whole = _hull([whole, rivals[0][0]])
     candidates = []
     try:
-        candidates.append(Candidate(basis_holding(whole), None))
+        candidates.append(Candidate(basis_holding(whole), None, held))
     except TooLarge:
         if load > 0 or len(groups) > 1:
             raise
         # Without repulsion the cloud has no reason to share itself out.
         candidates += [Candidate(basis_holding(one), None) for one in groups[0][:MOST_RIVALS]]
+    if rivals and land.convolutions:
+        candidates[0] = candidates[0]._replace(site=sites[0])
     if not repels:
         candidates += [Candidate(basis_holding(e), site) for e, site in rivals if e is not whole]
     leaks = (

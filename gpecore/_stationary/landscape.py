@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpecore._base.types import Reals
+from gpecore._physics.collapse import may_attract, may_be_modulated
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Parts
 from gpecore._physics.parts import Field
@@ -34,10 +35,12 @@ class Landscape:
     def __init__(self, eq: Equation, component: int = 0) -> None:
         parts = Parts(eq)
         fields = parts.fields
-        self.eq, self.dim = eq, eq.dim
+        self.eq, self.dim, self.beta = eq, eq.dim, parts.beta
         self.potentials = [f for f in fields if not f.power and f.component in (None, component)]
         self.nonlinearities = [field for field in fields if field.power]
-        self.omega, self.has_fields = abs(parts.omega), bool(fields)
+        self.omega, self.has_fields = abs(parts.omega), bool(fields or parts.convolutions)
+        self.convolutions, self.attracts = parts.convolutions, may_attract(parts)
+        self.modulated = may_be_modulated(parts)
         # Atoms that turn with the frame feel the centrifugal potential.
         self._stiffness = [g * g - self.omega**2 * (k < 2) for k, g in enumerate(eq.gamma)]
 

@@ -10,7 +10,7 @@ import numpy as np
 from gpecore._base import checks, limits
 from gpecore._base.errors import warn_caller
 from gpecore._base.types import Array, Reals
-from gpecore._physics.collapse import LARGEST_TAIL, collapse_exponent, strongest_attraction
+from gpecore._physics.collapse import LARGEST_TAIL, collapse_exponent, may_attract, squeezing_energy
 from gpecore._physics.diagnostics import as_reported, energies_of
 from gpecore._physics.equation import Equation
 from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
@@ -158,14 +158,14 @@ def _is_held_far_away(model: Model, level: float) -> bool:
 def obstacle_ahead(model: Model, masses: Reals) -> str | None:
     """Why there can be no minimiser, where that is plain from the equation."""
     nonlinear = [field for field in model.fields if field.power]
-    if model.basis.dim == 2 and not nonlinear and not model.coupled:
+    if model.basis.dim == 2 and not (nonlinear or model.coupled or model.convolutions):
         strength = float((model.beta.diagonal() * masses).min())
         if strength <= -TOWNES:
             return (
                 f"the cloud collapses, as beta * mass = {strength:g} is below -{TOWNES:.6f}: "
                 "weaken the attraction, or lower the mass"
             )
-    attracts = strongest_attraction(model.beta) < 0 or any(np.min(f.at(0)) < 0 for f in nonlinear)
+    attracts = may_attract(model) or any(np.min(f.at(0)) < 0 for f in nonlinear)
     # A repulsion that grows outwards can hold a cloud too.
     binds = attracts or any(np.ptp(field.at(0)) for field in nonlinear)
     for index in _open_axes(model):
@@ -189,7 +189,7 @@ def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> 
     if state.tail > LARGEST_TAIL and (exponent := collapse_exponent(model, 0.0)) >= 1:
         parts = energies_of(hamiltonian_for(model, 0.0), state)
         # By the virial theorem this is positive at any stationary state in a trap.
-        if parts["kinetic"] + exponent * parts["interaction"] < 0:
+        if parts["kinetic"] + exponent * squeezing_energy(model, parts) < 0:
             return (
                 "the cloud collapses to the spacing of the nodes: weaken the attraction, or "
                 "lower the mass. Just short of collapse, a finer basis may hold it"

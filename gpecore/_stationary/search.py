@@ -1,11 +1,14 @@
 """From seeds to the lowest state, on one basis or on ever larger ones."""
 
 import math
+import operator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from gpecore._base.errors import ConvergenceError
 from gpecore._base.limits import TooLarge
 from gpecore._base.types import Array, Reals
-from gpecore._physics.collapse import LARGEST_TAIL
+from gpecore._physics.collapse import LARGEST_TAIL, may_be_modulated
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
 from gpecore._physics.sector import carried_over
@@ -15,7 +18,9 @@ from gpecore._space.states import State, moved_to, stack_of
 from gpecore._stationary import problem, seeds, sizing
 from gpecore._stationary.candidates import Candidate, Prospects, usual_extents
 from gpecore._stationary.descent import Descent
+from gpecore._stationary.patterns import patterned
 from gpecore._stationary.seeds import default_seeds, has_one_minimum
+from gpecore._stationary.sites import Site
 from gpecore._stationary.soft_mode import converge
 
 TRIAL_RESIDUAL, TRIAL_ITERATIONS = 1e-3, 500  # how far each seed is followed
@@ -54,7 +59,9 @@ class Search:
     def fail(self, reason: str, descent: Descent) -> ConvergenceError:
         return ConvergenceError(f"no ground state: {reason}", self.result(descent))
 
-    def start(self, model: Model, seed: State | None, may_coarsen: bool) -> Descent:
+    def start(
+        self, model: Model, seed: State | None, may_coarsen: bool, sites: Sequence[Site] = ()
+    ) -> Descent:
         obstacle = problem.obstacle_ahead(model, self.masses)
         if seed is not None:
             descent = self.descent_from(model, seed)
@@ -66,18 +73,19 @@ class Search:
                 if filled is not None:
                     descent.move_to(filled)
         else:
-            descent = self._best_of_seeds(model, may_coarsen)
+            descent = self._best_of_seeds(model, may_coarsen, sites)
         if obstacle:
             raise self.fail(obstacle, descent)
         return descent
 
-    def _best_of_seeds(self, model: Model, may_coarsen: bool) -> Descent:
+    def _best_of_seeds(self, model: Model, may_coarsen: bool, sites: Sequence[Site]) -> Descent:
         coarse = model
         if may_coarsen and model.shearing:
             coarse = Model(self.eq, sizing.coarser(model, usual_extents(self.eq, self.masses)))
         budget = min(self._budget, TRIAL_ITERATIONS)
         trials: list[tuple[bool, GroundState]] = []
-        for psi in default_seeds(coarse, self.masses):
+        given = (seeds.at_site(coarse, site) for site in sites)
+        for psi in chain(default_seeds(coarse, self.masses), given, self._arrays(coarse)):
             descent = self._descent(coarse, psi)
             descent.run(TRIAL_RESIDUAL * descent.unit, budget)
             trial = self.result(descent)
@@ -102,11 +110,19 @@ class Search:
                 descent.run(0.03 * TRIAL_RESIDUAL * descent.unit, budget)
         return min(finalists, key=lambda descent: descent.energy)
 
+    def _arrays(self, model: Model) -> Iterator[Array]:
+        """A few iterations give the cloud its rough shape, before any pattern has grown."""
+        if may_be_modulated(model):
+            descent = self._descent(model, next(default_seeds(model, self.masses)))
+            descent.run(0.0, min(self._budget, 6))
+            smooth = descent.hamiltonian.sector.expand(descent.point.psi)
+            yield from patterned(model, abs(smooth))
+
     def _start_at(self, candidate: Candidate) -> Descent:
         model = Model(self.eq, candidate.basis)
         if candidate.site is None:
-            return self.start(model, None, may_coarsen=False)
-        return self._descent(model, seeds.gaussian(model, *candidate.site[:2]))
+            return self.start(model, None, False, candidate.more_sites)
+        return self._descent(model, seeds.at_site(model, candidate.site))
 
     def lowest_of(self, prospects: Prospects) -> Descent:
         """The best candidate, refined. One that meets an obstacle drops out."""
@@ -183,7 +199,11 @@ class Search:
             allowed = max(allowed, 1e-14 * descent.unit * mass)
             change = abs(result.energy - earlier.energy) if earlier else 0.0
             doubts: list[Doubt] = []
-            if earlier and change <= allowed and result.state.tail < LARGEST_TAIL / 10:
+            # A settled energy vouches only for the axes that have grown.
+            grown = earlier and all(
+                map(operator.ne, model.basis.axes, earlier.hamiltonian.model.basis.axes)
+            )
+            if earlier and grown and change <= allowed and result.state.tail < LARGEST_TAIL / 10:
                 # A thin barrier can fall between the nodes of both bases.
                 doubts = doubts_at_rest(model, result.state) if model.fields else []
                 change = mass * sum(_energy_behind(doubt, descent.unit) for doubt in doubts) / 10
@@ -196,7 +216,7 @@ class Search:
             if descent.iterations >= self._budget:
                 return descent
             try:
-                basis = sizing.finer(result.state, tol, change > 1e3 * allowed, doubts)
+                basis = sizing.finer(result.state, tol, change > 30 * allowed, doubts)
             except TooLarge as reason:
                 if obstacle:
                     raise self.fail(obstacle, descent) from None

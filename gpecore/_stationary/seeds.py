@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gpecore._base.types import Array, Reals
+from gpecore._physics.collapse import is_convex, may_attract
 from gpecore._physics.hamiltonian import Hamiltonian, Point, hamiltonian_for
 from gpecore._physics.model import Model
 from gpecore._space.axis import modes_of
@@ -16,6 +17,7 @@ from gpecore._space.hermite import Hermite
 from gpecore._space.spectral import outer_product
 from gpecore._stationary.landscape import cubic_strength
 from gpecore._stationary.problem import effective_potential
+from gpecore._stationary.sites import Site
 
 MOST_DROPS = 4
 
@@ -85,8 +87,8 @@ def has_one_minimum(model: Model) -> bool:
     if model.shearing:
         return False
     repulsive = all(np.min(field.at(0)) >= 0 for field in model.fields if field.power)
-    if model.components > 1:
-        return repulsive and np.linalg.eigvalsh(model.beta)[0] >= -1e-14 * np.abs(model.beta).max()
+    if model.components > 1 or model.convolutions:
+        return repulsive and is_convex(model)
     powers = {field.power for field in model.fields} | ({2} if model.beta.any() else set())
     return bool(repulsive and model.beta[0, 0] >= 0) or (_is_centred(model) and len(powers) < 2)
 
@@ -136,7 +138,8 @@ def _separated(model: Model, envelope: Reals, cloud: _Cloud) -> Iterator[Array]:
 def _gathered(model: Model, envelope: Reals, cloud: _Cloud) -> Iterator[Array]:
     """Attraction can gather the cloud in the middle, or in one well, or to one side."""
     yield envelope * np.exp(-sum(x**2 for x in cloud.scaled))
-    for x in cloud.scaled:
+    lopsided = not model.convolutions or any(field.profile is not None for field in model.fields)
+    for x in cloud.scaled * lopsided:
         for side in (1, -1):
             yield envelope * np.exp(-((x - side) ** 2))
 
@@ -178,6 +181,15 @@ def gaussian(model: Model, center: Iterable[float], widths: Iterable[float]) -> 
     return np.repeat(values[None], model.components, axis=0)
 
 
+def at_site(model: Model, site: Site) -> Reals:
+    if site.form is None:
+        return gaussian(model, site.center, site.widths)
+    offsets = [x - center for x, center in zip(model.basis.mesh, site.center, strict=True)]
+    inverse = np.ndenumerate(np.linalg.inv(site.form))
+    squares = sum(entry * offsets[i] * offsets[j] for (i, j), entry in inverse)
+    return np.repeat(np.exp(-np.minimum(0.5 * squares, 100))[None], model.components, axis=0)
+
+
 def _drops(model: Model, masses: Reals) -> Iterator[Array]:
     """Gaussians in the lowest wells and the dips of the interactions, at each size that suits."""
     basis, hamiltonian = model.basis, hamiltonian_for(model, 0.0)
@@ -199,6 +211,7 @@ def _drops(model: Model, masses: Reals) -> Iterator[Array]:
             energies[index] = hamiltonian.interaction(density) + masses.sum() * sum(
                 0.25 / widths**2
             )
+            energies[index] += sum(hamiltonian.distant_energies(density).values())
             energies[index] += basis.integrate(potential * density.sum(axis=0))
         found += [(energies[k], center, sizes[k]) for k in np.flatnonzero(local_minima(energies))]
     for _, center, widths in sorted(found, key=lambda entry: entry[0])[:MOST_DROPS]:
@@ -232,7 +245,12 @@ def default_seeds(model: Model, masses: Reals) -> Iterator[Array]:
         yield from _separated(model, envelope, cloud)
     if model.shearing:
         yield from _with_vortices(model, envelope, cloud)
-    elif model.components == 1 or model.beta.min() < 0 or any(f.power for f in model.fields):
+    elif (
+        model.components == 1
+        or may_attract(model)
+        or model.beta.min() < 0
+        or any(f.power for f in model.fields)
+    ):
         if model.components > 1 or not _is_centred(model):
             yield from _gathered(model, envelope, cloud)
         yield from _drops(model, masses)

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import scipy.fft
 
 from gpecore._base.limits import TooLarge
@@ -13,7 +14,8 @@ from gpecore._space.axis import Axis, modes_of
 from gpecore._space.boxes import Box, Fourier
 from gpecore._space.extent import Extent, extent_of_axis, hermite_axis, rounded
 from gpecore._space.hermite import MOST_NODES, Hermite
-from gpecore._space.states import Basis, State, spectrum_of
+from gpecore._space.probe import marginals
+from gpecore._space.states import Basis, State, spectrum_of, stack_of
 
 MOST_VALUES = 2**24  # nodes in a basis chosen here
 LONGEST_LINE = 2**19  # in 1D, where a Fourier axis takes over from a Hermite one
@@ -72,15 +74,27 @@ def coarser(model: Model, extents: Sequence[Extent]) -> Basis:
     return Basis(*axes)
 
 
+def _reach(state: State, index: int, share: float) -> float:
+    """The distance from an axis's middle beyond which lies this share of the norm."""
+    axis = state.basis.axes[index]
+    masses = marginals(state.basis.axes, stack_of(state))[index] * axis.weights
+    distances = np.abs(axis.nodes - modes_of(axis).middle)
+    inwards = np.argsort(-distances)
+    return float(
+        distances[inwards[np.argmax(np.cumsum(masses[inwards]) > share**2 * masses.sum())]]
+    )
+
+
 def finer(state: State, tol: float, far: bool, doubts: Sequence[Doubt] = ()) -> Basis:
-    """Every axis grows, so that a settled energy vouches for all; those with a tail grow most."""
+    """Axes with a tail grow most. Unless the energy is `far` from settled, all others grow too."""
     spectrum, sizes, growths = spectrum_of(state), [], []
     small, worst = 0.3 * math.sqrt(tol), max((doubt.error for doubt in doubts), default=0.0)
     causes = {doubt.axis: doubt.cause for doubt in doubts if doubt.error > 0.5 * worst > 0}
     for index, (axis, tail) in enumerate(zip(state.basis.axes, spectrum.axis_tails, strict=True)):
         lacks = tail > small or (far and tail > 0.1 * state.tail) or index in causes
-        growths.append(1.4 if lacks else 1.15)
-        wanted = axis.n * growths[-1] + 2
+        rests = far and not lacks and tail < 0.02 * state.tail
+        growths.append(1.4 if lacks else 1.0 if rests else 1.15)
+        wanted = axis.n * growths[-1] + 2 * (not rests)
         sizes.append(min(wanted, MOST_NODES) if axis.n * 1.1 < MOST_NODES else wanted)
     if state.basis.dim == 1 and isinstance(state.basis.axes[0], Box) and sizes[0] < LONGEST_LINE:
         counts = [2 * scipy.fft.next_fast_len(math.ceil(sizes[0] / 2))]
@@ -100,5 +114,8 @@ def finer(state: State, tol: float, far: bool, doubts: Sequence[Doubt] = ()) -> 
         if causes.get(index) == "terms" and worst > 10 * tail:
             lean = -0.5
         scale = axis.scale * growths[index] ** lean
+        if spectrum.widthward(index) < -0.4 and tail > small and index not in causes:
+            needed = 1.5 * _reach(state, index, 0.5 * tail) / math.sqrt(2 * n)
+            scale = min(scale, max(needed, 0.65 * axis.scale))
         axes.append(Hermite(n, rounded(scale, scale), axis.center))
     return Basis(*axes)

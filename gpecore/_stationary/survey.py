@@ -1,12 +1,11 @@
-"""Finding the wells of a potential on nested grids, and the places where a cloud could gather."""
+"""Finding the wells of a potential on nested grids."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.hermite import hermgauss
 
 from gpecore._base.types import Reals
 from gpecore._space.functions import local_minima
@@ -29,14 +28,6 @@ class Well(NamedTuple):
     @property
     def level(self) -> float:
         return self.floor + self.zero_point
-
-
-class Site(NamedTuple):
-    """A Gaussian, exp(-Σ (x - center)² / (2 widths²)), and its energy per atom."""
-
-    center: Reals
-    widths: Reals
-    energy: float
 
 
 def _polished(f: Callable[[Sequence[Reals]], Reals], point: Reals, step: float) -> Reals:
@@ -160,68 +151,3 @@ class Survey:
             if inside.min() > 0 and inside.max() < len(x) - 1:
                 return x[inside.min(axis=0)] - spacing / 2, x[inside.max(axis=0)] + spacing / 2
         return None
-
-
-def _gaussian_energies(
-    land: Landscape, center: Reals, widths: Reals, strength: float, mass: float
-) -> tuple[float, float]:
-    """The whole energy per atom, and that of the interactions."""
-    nodes, weights = _RULE
-
-    def mean(f: Callable[[Sequence[Reals]], Reals], power: float) -> float:
-        """Over the density to this power."""
-        values = f(np.ix_(*(center[:, None] + widths[:, None] * nodes / math.sqrt(power))))
-        for _ in widths:
-            values = values @ weights
-        return float(values)
-
-    peak = mass / np.prod(math.sqrt(math.pi) * widths)
-    interaction = strength * peak / 2 ** (1 + land.dim / 2)
-    for field in land.nonlinearities:
-        power = 1 + field.power / 2
-        size = field.strength if field.function is None else mean(partial(values_of, field), power)
-        interaction += size * peak ** (power - 1) / power ** (1 + land.dim / 2)
-    return float((0.25 / widths**2).sum()) + mean(land.potential, 1) + interaction, interaction
-
-
-_RULE = hermgauss(8)[0], hermgauss(8)[1] / math.sqrt(math.pi)
-
-
-def sites_at(land: Landscape, well: Well, strength: float, mass: float) -> Iterator[Site]:
-    """The Gaussians in a well whose energy, or that of whose attraction, is least among their like.
-
-    They all change in size together, and also along the axes alone that the well leaves open.
-    """
-    closed = np.isfinite(well.widths)
-    usual = float(well.widths[closed].mean()) if closed.any() else 1.0
-    shape = np.where(closed, well.widths, usual)
-    factors = 1.3 ** (np.arange(-30, 22) if closed.all() else np.arange(-70, 71))
-    for free in [closed | True] + [~closed] * int(closed.any() and not closed.all()):
-        sizes = shape * np.where(free, factors[:, None], 1)
-        with np.errstate(all="ignore"):
-            energies, interactions = np.transpose(
-                [_gaussian_energies(land, well.center, w, strength, mass) for w in sizes]
-            )
-            slack = 1e-12 * np.abs(energies)
-            best = local_minima(energies) & (np.roll(energies, -1) > energies + slack)
-        for index in np.flatnonzero(local_minima(interactions) & (interactions < 0)):
-            best[index] |= not best[max(0, index - 2) : index + 3].any()
-        for index in np.flatnonzero(best & np.isfinite(energies)):
-            yield Site(well.center, sizes[index], float(energies[index]))
-
-
-def gathering_sites(survey: Survey, strength: float, mass: float) -> list[Site]:
-    """In the lowest wells and the dips of the interactions, lowest first."""
-    land = survey.land
-    open_ones = [Well(spot, 0.0, np.full(land.dim, np.inf)) for spot in survey.spots]
-    places = survey.wells[:MOST_DIPS] + open_ones
-    sites: list[Site] = []
-    found = [site for well in places for site in sites_at(land, well, strength, mass)]
-    for site in sorted(found, key=lambda site: site.energy):
-        if not any(
-            (np.abs(site.center - other.center) < 0.5 * other.widths).all()
-            and (np.abs(np.log(site.widths / other.widths)) < 0.4).all()
-            for other in sites
-        ):
-            sites.append(site)
-    return sites

@@ -10,9 +10,10 @@ from libc.string cimport memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from gpecore._kernel_table cimport (
-    CHUNK, COMPLEX_MATRIX, ELSEWHERE, LINEAR, MIXING, MOST_FLOWS, POINTWISE, REAL_MATRIX,
-    THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES, THROUGH_SINES, Field, KernelTable, Local, Source,
-    Stage, Sweep, TileFlow, Visit,
+    CHUNK, COMPLEX_MATRIX, DENSITY, ELSEWHERE, LINEAR, MIXING, MOST_FLOWS, POINTWISE, REAL_MATRIX,
+    THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES, THROUGH_SINES, THROUGH_TABLE, TO_PLANE,
+    TO_SPECTRUM, Convolving, ConvolvingPass, Field, KernelTable, Local, Source, Stage, Sweep,
+    TileFlow, Visit, Waves,
 )
 
 import numpy as np
@@ -23,6 +24,7 @@ cdef enum:
 
 include "address.pxi"
 include "openmp.pxi"
+include "convolution.pxi"
 include "operators.pxi"
 include "tasks.pxi"
 
@@ -214,7 +216,7 @@ cdef class Engine:
     ) noexcept nogil:
         queue.space, queue.worker, queue.threads = &self.space, worker, threads
         queue.reversed, queue.visit.fresh, queue.visit.field = False, True, self.field
-        queue.visit.field.delta = delta
+        queue.visit.field.delta, queue.visit.trial = delta, False
         queue.visit.sweep, queue.visit.local, queue.visit.count = NULL, NULL, 0
 
     cdef void flush(self, Queue* queue) noexcept nogil:
@@ -245,9 +247,9 @@ cdef class Engine:
             s = &self.pass_data[k].sweep
             table = self.schedule.tables[k].entries + slot * self.schedule.tables[k].pitch
             if self.pass_data[k].kind == SWEEP:
-                self.enqueue(queue, TileFlow(LINEAR, table, 0), s)
+                self.enqueue(queue, TileFlow(LINEAR, table, 0, NULL), s)
             elif self.pass_data[k].kind == MIX:
-                self.enqueue(queue, TileFlow(MIXING, table, 0), NULL)
+                self.enqueue(queue, TileFlow(MIXING, table, 0, NULL), NULL)
             else:
                 self.flush(queue)
                 if queue.visit.fresh and self.field.delta:
@@ -262,7 +264,7 @@ cdef class Engine:
 
     cdef int pointwise_flow(self, Queue* queue, Flow flow, bint may_merge) noexcept nogil:
         cdef Visit* visit = &queue.visit
-        cdef TileFlow entry = TileFlow(POINTWISE, NULL, flow.length * self.dt)
+        cdef TileFlow entry = TileFlow(POINTWISE, NULL, flow.length * self.dt, NULL)
         if may_merge and visit.count and visit.flows[visit.count - 1].kind == POINTWISE:
             visit.flows[visit.count - 1].length += entry.length
             return GPECORE_OK
@@ -273,9 +275,39 @@ cdef class Engine:
                 return GPECORE_CALLBACK_FAILED
         if self.amplitudes:
             entry.table = self.amplitudes + flow.slot * self.amplitude_count
+        if self.pointwise.convolution_count:
+            self.convolve(queue)
+            if self.pointwise.data.changes_density:
+                entry.length /= 2
+                self.settle_fields(queue, entry)
+                self.enqueue(queue, entry, NULL)
         self.enqueue(queue, entry, NULL)
         visit.local = &self.pointwise.data
         return GPECORE_OK
+
+    cdef void convolve(self, Queue* queue) noexcept nogil:
+        """The pass that is waiting leaves the densities behind."""
+        cdef void** each = self.pointwise.convolutions
+        cdef int k
+        for k in range(self.pointwise.convolution_count):
+            self.enqueue(queue, TileFlow(DENSITY, (<Convolution>each[k]).weights, 0,
+                                         (<Convolution>each[k]).data.plane), NULL)
+        self.flush(queue)
+        for k in range(self.pointwise.convolution_count):
+            (<Convolution>each[k]).run()
+
+    cdef void settle_fields(self, Queue* queue, TileFlow half) noexcept nogil:
+        """Make the fields those of the flow's midpoint, which keeps it symmetric in time.
+
+        Each round gains one order.
+        """
+        cdef int _round
+        queue.visit.trial = True
+        for _round in range(self.schedule.order - 1):
+            self.enqueue(queue, half, NULL)
+            queue.visit.local = &self.pointwise.data
+            self.convolve(queue)
+        queue.visit.trial = False
 
     cdef int enqueue_chain(self, Queue* queue, int index) noexcept nogil:
         cdef Chain* chain = self.schedule.chains + index

@@ -61,13 +61,20 @@ cdef class Pointwise:
     """The pointwise flow."""
     cdef Local data
     cdef object arrays, amplitudes, move
+    cdef void** convolutions
+    cdef int convolution_count
 
     def __cinit__(
         self, double complex rate, beta, offsets, sources, stages, amplitudes, move, separable,
-        bint diluted,
+        bint diluted, convolutions,
     ):
         """With `separable`, which has a pair of arrays for each axis, they are the last source."""
-        self.arrays = beta, offsets, sources, separable
+        self.arrays = beta, offsets, sources, separable, convolutions
+        self.convolutions = <void**>allocate(len(convolutions), sizeof(void*))
+        self.convolution_count = len(convolutions)
+        for k, convolution in enumerate(convolutions):
+            self.convolutions[k] = <void*>(<Convolution?>convolution)
+        self.data.changes_density = rate.real != 0
         self.amplitudes, self.move = amplitudes, move
         self.data.diluted = diluted
         self.data.separable = len(sources) - 1 if separable else -1
@@ -86,6 +93,7 @@ cdef class Pointwise:
     def __dealloc__(self):
         free(self.data.sources)
         free(self.data.stages)
+        free(self.convolutions)
 
 
 cdef struct Flow:
@@ -111,16 +119,16 @@ cdef class Schedule:
     """
     cdef Chain* chains
     cdef Table* tables
-    cdef int chain_count, estimate_count
+    cdef int chain_count, estimate_count, order
     cdef const double* weights
     cdef const double[::1] clocks
     cdef const int[::1] repeats
     cdef object weight_array, table_arrays
 
-    def __cinit__(self, chains, weights, clocks, tables, repeats):
+    def __cinit__(self, chains, weights, clocks, tables, repeats, order):
         self.weight_array, self.table_arrays = weights, tables
         self.weights, self.clocks, self.repeats = address(weights), clocks, repeats
-        self.estimate_count = len(weights) - 1
+        self.estimate_count, self.order = len(weights) - 1, order
         self.tables = <Table*>allocate(len(tables), sizeof(Table))
         for k, table in enumerate(tables):
             self.tables[k] = Table(address(table), table.strides[0] // sizeof(double))

@@ -1,11 +1,12 @@
 # The body of each kernels_*.pyx: every loop whose speed depends on the instruction set.
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from gpecore._kernel_table cimport (
-    CHUNK, COMPLEX_MATRIX, LINEAR, POINTWISE, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER,
-    THROUGH_SINES, Field, KernelTable, Local, Source, Sweep, TileFlow, Visit,
+    CHUNK, COMPLEX_MATRIX, DENSITY, LINEAR, POINTWISE, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER,
+    THROUGH_SINES, TO_PLANE, TO_SPECTRUM, Convolving, ConvolvingPass, Field, KernelTable, Local,
+    Source, Sweep, TileFlow, Visit, Waves,
 )
 
 include "blas.pxi"
@@ -16,6 +17,7 @@ include "fourier.pxi"
 include "dense_flow.pxi"
 include "pointwise_flow.pxi"
 include "visit.pxi"
+include "convolution.pxi"
 
 
 cdef inline void accumulate(
@@ -61,6 +63,6 @@ def expm1_in_place(double complex[::1] values not None):
                 pairs[at], pairs[at + 1] = apart[lane], apart[LANES + lane]
 
 
-cdef KernelTable functions = KernelTable(visit, accumulate, weighted_squares)
+cdef KernelTable functions = KernelTable(visit, convolve, accumulate, weighted_squares)
 table = PyCapsule_New(&functions, b"gpecore.kernels", NULL)
 lanes = LANES

@@ -232,6 +232,16 @@ cdef void pointwise(
             conservative_chunk(local, f[0], length, amplitudes, start, count, scratch)
 
 
+cdef void sum_densities(const Tile* tile, const double* weights, double* total) noexcept nogil:
+    cdef Tile f = tile[0]
+    cdef Py_ssize_t i, c
+    cdef vec term
+    for c in range(f.components):
+        for i from 0 <= i < f.size by LANES:
+            term = weights[c] * density_of(value_at(f, c * f.parts * f.plane + i))
+            store(total + i, term + load(total + i) if c else term)
+
+
 cdef void mix(const Tile* tile, const double* matrix) noexcept nogil:
     """Add a complex 2 x 2 matrix times the two components."""
     cdef Tile f = tile[0]

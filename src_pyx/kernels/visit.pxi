@@ -103,6 +103,9 @@ cdef void visit(
             flow = v.flows + k
             if flow.kind == POINTWISE:
                 pointwise(v.local, &t, flow.length, flow.table, work)
+            elif flow.kind == DENSITY:
+                sum_densities(&t, flow.table, t.values + planes * t.plane)
+                scatter(s, t.lines, flow.plane + start, t.values + planes * t.plane)
             elif flow.kind != LINEAR:
                 mix(&t, flow.table)
             else:
@@ -112,7 +115,7 @@ cdef void visit(
                         fast_flow(s, &t, c * t.plane, table, work, &ahead)
                     else:
                         dense_flow(s, &t, c * t.plane, table, work, &ahead)
-        for k in range(0 if direct else planes):
+        for k in range(0 if direct or v.trial else planes):
             scatter(s, t.lines, changed + start + k * f.plane, t.values + k * t.plane)
         line += t.lines
         if line == s.lines:

@@ -23,6 +23,9 @@ TERMS = {
     "mixture": (PAIR, [gp.Potential(lambda x, y: np.sin(x), component=1)]),
     "Rabi": (PAIR, [gp.Rabi(1.0, 0.4), gp.AxisPotential(0, np.sin, component=0)]),
     "Damping": (1.0, [gp.Damping(0.1, 1.0), gp.Drive(lambda x, y: np.sin(x), np.cos)]),
+    "Dipolar": (1.0, [gp.Dipolar(lambda t: 1 - t / 4, (1, 1, 2), 0.7)]),
+    "Coulomb": (PAIR, [gp.Coulomb([[0.3, -0.2], [-0.2, 0.1]])]),
+    "Nonlocal": (1.0, [gp.Nonlocal(lambda x, y: 4 * gaussian(x, x + y)), gp.Damping(0.1, 1.0)]),
     "all damped": (
         PAIR,
         [gp.Damping(0.1, 1.0), gp.Nonlinearity(2.0, 4), gp.Rabi(1.0), gp.Rotation(0.3)],
@@ -66,7 +69,7 @@ def test_every_scheme_keeps_its_order_or_is_refused(name, scheme, n, duration, s
     if name == "all damped" and scheme.order == 8:
         steps = 36  # damping shrinks the errors towards rounding
     start = start_for(eq, gp.Basis(axis, axis))
-    if name in ("Damping", "all damped") and not scheme.forward_only:
+    if any(isinstance(term, gp.Damping) for term in eq.terms) and not scheme.forward_only:
         refusal = "negative sub-steps"
     elif name == "Rabi" and "blanes" in repr(scheme):
         refusal = "lose its order"

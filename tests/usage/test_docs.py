@@ -17,10 +17,12 @@ SAYINGS = {
     "resolution": "<x^2> = 8.500000",
     "solitons": "ahead by 0.693147; in theory by 0.693147",
     "stirrer": "3 vortices and 3 antivortices",
+    "supersolid": "5 droplets",
     "sweep": "energy 8.511844838",
     "time_of_flight": "rms radii 30.630 and 14.285",
     "vortex_lattice": "7 found, total charge 7",
 }
+SLOW = {"supersolid"}
 
 
 def blocks(page, language):
@@ -62,7 +64,13 @@ def test_links(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "script",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in SLOW))
+        for path in sorted((ROOT / "examples").glob("*.py"))
+    ],
+)
 def test_example(script, tmp_path):
     assert SAYINGS[script.stem] in output_of([script, "--quick"], tmp_path)
 

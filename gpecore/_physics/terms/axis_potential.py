@@ -41,7 +41,7 @@ class AxisPotential(Term):
         super()._check(dim, components)
         checks.integer(f"axis, in {dim}D,", self.axis, 0, dim - 1)
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         axis = self.axis
         line = field_of(_NAME, self.f, basis and Basis(basis.axes[axis]))
         f, profile = line.function, None

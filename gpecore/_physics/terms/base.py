@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from gpecore._base import checks
 from gpecore._base.types import Reals
-from gpecore._physics.parts import Field, Part
+from gpecore._physics.kernels import Kernel
+from gpecore._physics.parts import Amplitude, Convolution, Field, Part
 from gpecore._space.functions import called_on
 from gpecore._space.states import Basis
 
@@ -31,7 +32,7 @@ class Term:
                 "count from 0, and give beta as a matrix for a mixture"
             )
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         """With no basis, which only a term at rest is given, fields have their functions alone."""
         raise NotImplementedError
 
@@ -51,6 +52,40 @@ class Term:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+def check_size(term: Term, name: str, matrix: Any, components: int) -> None:
+    if np.ndim(matrix) and len(matrix) != components:
+        raise ValueError(
+            f"{name} in {type(term).__name__} is for {len(matrix)} components, but the "
+            f"equation has {components}: make it and beta matrices of one size"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PairTerm(Term):
+    """An interaction at a distance, whose strength may be a function of time or a matrix."""
+
+    strength: Any
+
+    def __post_init__(self) -> None:
+        if not callable(self.strength):
+            self._set(strength=checks.number_or_matrix("strength", self.strength))
+
+    def _check(self, dim: int, components: int) -> None:
+        check_size(self, "strength", self.strength, components)
+
+    def _convolving(self, kernel: Kernel) -> list[Part]:
+        name, strength = type(self).__name__, self.strength
+        if callable(strength):
+            return [Convolution(name, kernel, Amplitude(f"the {name}'s strength", strength))]
+        if np.ndim(strength):
+            return [Convolution(name, kernel, 1.0, strength)]
+        return [Convolution(name, kernel, strength)]
+
+    @property
+    def _restless(self) -> str:  # type: ignore[override]
+        return "Give its strength at the start." if callable(self.strength) else ""
+
+
 def check_terms(terms: Sequence[Term], dim: int, components: int) -> None:
     for term in terms:
         checks.instance("each of terms", term, Term, "wrap a function in Potential(f)")
@@ -67,19 +102,23 @@ def check_at_rest(terms: Sequence[Term]) -> None:
             )
 
 
-def parts_from(term: Term, basis: Basis | None) -> list[Part]:
-    return term._parts(basis)
+def parts_from(term: Term, basis: Basis | None, dim: int) -> list[Part]:
+    return term._parts(basis, dim)
 
 
 def are_portable(terms: Sequence[Term]) -> bool:
     """Whether they can be sampled on any basis, as arrays on one set of nodes cannot."""
-    given = (value for term in terms for value in vars(term).values())
+    given = (getattr(term, name, None) for term in terms for name in ("f", "profile"))
     return not any(isinstance(value, np.ndarray) and value.ndim for value in given)
 
 
 def _short(value: object) -> str:
     if isinstance(value, np.ndarray):
-        return f"<array {value.shape}>"
+        return (
+            repr(value.tolist())
+            if value.ndim == 2 and value.size <= 9
+            else f"<array {value.shape}>"
+        )
     if callable(value):
         return str(getattr(value, "__name__", type(value).__name__))
     return repr(value)

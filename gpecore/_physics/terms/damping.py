@@ -35,5 +35,5 @@ class Damping(Term):
             chemical_potential=checks.real("chemical_potential", self.chemical_potential),
         )
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         return [Decay("Damping", self.rate, self.chemical_potential)]

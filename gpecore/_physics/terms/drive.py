@@ -35,6 +35,6 @@ class Drive(Term):
         checks.function("amplitude", self.amplitude, "of t")
         self._set(profile=checked_profile(_NAME, self.profile))
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         strength = Amplitude("the Drive's amplitude", self.amplitude)
         return [field_of(_NAME, self.profile, basis, strength=strength, component=self.component)]

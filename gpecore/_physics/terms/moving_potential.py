@@ -32,7 +32,7 @@ class MovingPotential(Term):
         checks.function("f", self.f, "f(x, y, ..., t)")
         self._set()
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         assert basis is not None
 
         def profile(t: float) -> Reals:

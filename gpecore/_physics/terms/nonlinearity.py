@@ -54,7 +54,7 @@ class Nonlinearity(Term):
         if self.profile is not None:
             self._set(profile=checked_profile(_PROFILE, self.profile))
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         strength = self.strength
         if callable(strength):
             strength = Amplitude("the Nonlinearity's strength", strength, _HINT)

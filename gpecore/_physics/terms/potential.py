@@ -26,7 +26,7 @@ class Potential(Term):
     def __post_init__(self) -> None:
         self._set(f=checked_profile("the Potential's f", self.f))
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         return [field_of("the Potential's f", self.f, basis, component=self.component)]
 
 

@@ -38,7 +38,7 @@ class Rabi(Term):
                 f"Rabi couples two components, not {components}: give beta as a 2 x 2 matrix"
             )
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         half, split = self.coupling / 2, self.detuning / 2
         matrix, level = (
             np.array([[split, half], [half, -split]]),

@@ -35,7 +35,7 @@ class Rotation(Term):
         if dim < 2:
             raise ValueError("terms holds a Rotation, which needs dim = 2 or 3")
 
-    def _parts(self, basis: Basis | None) -> list[Part]:
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         if basis and any(isinstance(axis, Sine) or axis.n < 8 for axis in basis.axes[:2]):
             raise ValueError(
                 "Rotation needs a basis whose x and y are Hermite or Fourier axes of 8 nodes or "

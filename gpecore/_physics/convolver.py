@@ -1,0 +1,159 @@
+"""The tables and the scratch space of one convolution on one sector."""
+
+import math
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from gpecore import _engine
+from gpecore._base import limits, machine
+from gpecore._base.memory import aligned_zeros, round_up
+from gpecore._base.types import Array, Reals
+from gpecore._physics.kernels import Kernel
+from gpecore._physics.lines import Line
+from gpecore._physics.model import Parts
+from gpecore._physics.parts import Convolution
+from gpecore._space.hermite import Hermite
+from gpecore._space.waves import Waves, no_axis, waves_on
+
+KEPT_TABLES = 4  # with the first axis of a basis
+
+
+def _rows_of(waves: Waves, lanes: int) -> int:
+    return round_up(max(waves.blocks * waves.modes, waves.nodes), lanes)
+
+
+class Convolver:
+    """It never changes. Each user makes a compiled convolution of its own from it.
+
+    `contact` is taken out of the table, and applied on the nodes.
+    """
+
+    def __init__(
+        self, kernel: Kernel, lines: Sequence[Line], kernels: ModuleType, contact: float
+    ) -> None:
+        self._contact = contact
+        self._kernels, self._dim, lanes = kernels, len(lines), kernels.lanes
+        self._waves = waves = [no_axis()] * (len(lines) == 1) + [
+            waves_on(line.axis, (line.kept, line.weights) if line.parity else None)
+            for line in lines
+        ]
+        first = waves[0]
+        self._packed = len(lines) > 1 and all(line.parity for line in lines)
+        rows = np.flatnonzero(np.arange(len(first.partners)) <= first.partners)
+        pairs = np.stack([rows, first.partners[rows]], axis=1)
+        if self._packed:
+            pairs = np.pad(rows, (0, len(rows) % 2), "edge").reshape(-1, 2)
+        self._pairs, self._vectors = pairs.astype(np.intc), -(-waves[-1].nodes // lanes)
+        scale = math.prod(each.scale for each in waves) / (1 if self._packed else 2)
+        self._table = self._tabulated(kernel, pairs if self._packed else pairs[:, :1], scale)
+
+    def _tabulated(self, kernel: Kernel, rows: Array, scale: float) -> Reals:
+        """`rows` are the first axis's, for each part of each slab."""
+        grids, lanes = [each.grid for each in self._waves], self._kernels.lanes
+        (slabs, parts), last = rows.shape, len(grids[-1].orders)
+        count = len(grids[1].orders) if self._dim == 3 else slabs
+        shape = (slabs if self._dim == 3 else 1, -(-count // lanes), last, parts, lanes)
+        limits.require_memory(
+            "the table of a convolution", 20 * math.prod(shape), "Use fewer nodes."
+        )
+        grids[0] = grids[0]._replace(orders=grids[0].orders[rows.ravel()])
+        values_of, table = kernel.table(grids[-self._dim :]), aligned_zeros(*shape)
+        padded = np.zeros((shape[1] * lanes, parts, last))
+        for index, slab in enumerate(table):
+            if self._dim == 3:
+                padded[:count] = values_of(slice(parts * index, parts * (index + 1))).swapaxes(0, 1)
+            else:
+                padded[:count] = values_of(slice(None)).reshape(count, parts, last)
+            slab[...] = padded.reshape(-1, lanes, parts, last).transpose(0, 3, 2, 1)
+            slab -= self._contact
+            slab *= scale
+        return table if self._dim == 3 else table.reshape(shape[1:])
+
+    def compiled(
+        self, plane: Reals, strides: tuple[int, int], weights: Reals | None, threads: int
+    ) -> _engine.Convolution:
+        """`strides` are those of x and y in a plane in 3D, or the second that of x in 2D."""
+        lanes, waves, row = self._kernels.lanes, self._waves, 2 * self._kernels.lanes
+        work = 2 * row * (max(_rows_of(each, lanes) for each in waves) + lanes)
+        # Each stride has a little more than it needs, against clashes in the cache.
+        if self._dim == 3:
+            column = row * (waves[1].nodes + 1)
+            modes = self._vectors * column + row
+            size = len(self._pairs) * modes
+            work += self._vectors * row * (_rows_of(waves[1], lanes) + lanes)
+        else:
+            modes, column = row, row * (round_up(len(self._pairs), lanes) + 1)
+            size = self._vectors * column
+        return _engine.Convolution(
+            self._kernels.table,
+            waves=waves,
+            pairs=self._pairs,
+            packed=self._packed,
+            plane=plane,
+            plane_strides=strides if self._dim == 3 else (strides[1], 0),
+            vectors=self._vectors,
+            spectrum=aligned_zeros(size),
+            spectrum_strides=(modes, column),
+            table=self._table,
+            scratch=aligned_zeros(threads, round_up(work, 8)),
+            weights=weights,
+            contact=self._contact,
+        )
+
+
+def _convolver_for(kernel: Kernel, lines: Sequence[Line], negative: bool) -> Convolver:
+    """For a kernel that is to be multiplied by a positive, or a `negative`, strength."""
+    # Far out, Hermite nodes are too sparse for the highest waves, and would feel their own density
+    # several times over. With the strongest attraction taken out, that can only repel.
+    sparse = any(isinstance(line.axis, Hermite) for line in lines)
+    contact = kernel.contact[negative] if sparse else 0.0
+    kernels = machine.runnable_kernels()[machine.instruction_set()]
+    kept: dict[object, Convolver] = lines[0].modes.kept("convolvers", dict)
+    key = kernel, contact, kernels.lanes, *((line.axis, abs(line.parity)) for line in lines)
+    if (found := kept.get(key)) is None:
+        for old in list(kept)[: 1 - KEPT_TABLES]:
+            kept.pop(old, None)
+        found = kept[key] = Convolver(kernel, lines, kernels, contact)
+    return found
+
+
+class Channel(NamedTuple):
+    """One sum of densities to convolve, and each component's share of its field."""
+
+    part: Convolution
+    convolver: Convolver
+    weights: Reals
+    shares: Reals
+
+
+def channels_of(parts: Parts, lines: Sequence[Line]) -> Iterator[Channel]:
+    """As few as the parts' matrices allow."""
+    for part in parts.convolutions:
+        levels, vectors = np.ones(1), np.ones((parts.components, 1))
+        if part.matrix is not None:
+            levels, vectors = np.linalg.eigh(part.matrix)
+        for level, vector in zip(levels, vectors.T, strict=True):
+            if abs(level) > 4e-16 * len(levels) * np.abs(levels).max():
+                negative = bool(level * (1 if callable(part.strength) else part.strength) < 0)
+                convolver = _convolver_for(part.kernel, lines, negative)
+                yield Channel(part, convolver, vector.copy(), level * vector)
+
+
+class FieldMaker:
+    """U ∗ density, for plain arrays of one shape."""
+
+    def __init__(self, convolver: Convolver, shape: Sequence[int], threads: int) -> None:
+        pitch = round_up(shape[-1], 8)
+        plane = aligned_zeros(*shape[:-1], pitch)
+        self._nodes = plane[..., : shape[-1]]
+        strides = pitch * shape[len(shape) // 2], pitch
+        self._run = convolver.compiled(plane, strides, None, threads)
+
+    def __call__(self, density: Reals) -> Reals:
+        """The result lasts until the next call."""
+        self._nodes[...] = density
+        self._run()
+        return self._nodes

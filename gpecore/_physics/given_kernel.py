@@ -1,0 +1,167 @@
+"""A potential between atoms that is known by a function for its Fourier transform."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.polynomial.legendre import leggauss
+
+from gpecore._base import checks
+from gpecore._base.types import Reals
+from gpecore._physics.kernels import Kernel, Table
+from gpecore._space.functions import called_on, tried_on
+from gpecore._space.waves import WaveGrid
+
+MOST_SAMPLES, MOST_REFINED = 2**25, 1024  # of Û in all, and for each entry along an axis
+
+
+@cache
+def _spherical_rule(dim: int) -> tuple[Reals, Reals]:
+    """Points q and weights for ∫ f(q) exp(-q²) dq / (2π)^dim, for an even f of any scale."""
+    angles, (heights, shares) = np.pi * (np.arange(6) + 0.5) / 6, leggauss(4)
+    directions, shares = (
+        np.ones((1, 1)),
+        np.repeat(shares, 6) if dim == 3 else np.ones(6 ** (dim - 1)),
+    )
+    if dim > 1:
+        directions = np.stack([np.cos(angles), np.sin(angles)])
+    if dim == 3:
+        directions = np.vstack(
+            [np.kron(np.sqrt(1 - heights**2), directions), np.repeat(heights, 6)]
+        )
+    radii = np.geomspace(1e-5, 5, 160)
+    weights = np.kron(radii**dim * np.exp(-(radii**2)), shares)
+    return np.asarray(np.kron(radii, directions), float), weights / (
+        weights.sum() * (4 * np.pi) ** (dim / 2)
+    )
+
+
+class GivenKernel(Kernel):
+    """It is looked at on `grids`, or with none at all scales."""
+
+    def __init__(self, name: str, function: Callable[..., Any], grids: Sequence[WaveGrid]) -> None:
+        self._name, self._function, self._grids = name, function, grids
+        if grids and not self.is_even(range(len(grids))):
+            raise ValueError(
+                f"{name} is not even: kernel(-k) must equal kernel(k), so take the mean of the two"
+            )
+
+    def _values(self, lines: Sequence[Reals]) -> Reals:
+        with np.errstate(all="ignore"):
+            values = called_on(self._function, np.ix_(*lines))
+        values = checks.number_array(self._name, values, finite=False)
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"{self._name} is not finite at every k: give its limit at k = 0 with np.where, "
+                "or for a 1 / r potential use Coulomb"
+            )
+        shape = tuple(map(len, lines))
+        return checks.on_nodes(self._name, checks.real_array(self._name, values), shape)
+
+    @cached_property
+    def _sample(self) -> Reals:
+        count, lines = (0, 256, 48, 14)[len(self._grids)], []
+        for grid in self._grids:
+            orders = np.unique(np.rint(np.geomspace(1, max(grid.top, 1), count)))
+            lines.append(grid.step * np.concatenate([-orders[::-1], [0], orders]))
+        return self._values(lines)
+
+    def is_even(self, axes: Sequence[int]) -> bool:
+        difference = np.abs(np.flip(self._sample, tuple(axes)) - self._sample)
+        return bool(difference.max() <= 1e-13 * np.abs(self._sample).max())
+
+    def fingerprint(self) -> tuple[float, ...]:
+        values = self._sample.ravel()
+        weights = 1 + np.arange(values.size) ** 2 * 0.6180339887498949 % 1
+        return float(weights @ np.maximum(values, 0)), float(weights @ np.minimum(values, 0))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        if not self._grids:
+            return -math.inf, math.inf
+        return float(self._sample.min()), float(self._sample.max())
+
+    @cached_property
+    def contact(self) -> tuple[float, float]:  # type: ignore[override]
+        lines = [np.array([-1, 0, 1]) * 1e3 * grid.step * (grid.top + 1) for grid in self._grids]
+        values = tried_on(self._function, np.ix_(*lines)) if lines else None
+        if values is None:
+            return 0.0, 0.0
+        far = np.delete(np.nan_to_num(values.real).ravel(), values.size // 2)
+        far[np.abs(far) < 1e-4 * np.abs(self._sample).max()] = 0
+        return float(far.min()), float(far.max())
+
+    def self_energy(self, covariance: Reals) -> float:
+        variances, frame = np.linalg.eigh(covariance)
+        points, weights = _spherical_rule(len(variances))
+        wavenumbers = frame / np.sqrt(variances) @ points
+        try:
+            with np.errstate(all="ignore"):
+                values = np.real(self._function(*wavenumbers))
+        except (TypeError, ValueError):
+            values = np.real(np.vectorize(self._function, otypes=[complex])(*wavenumbers))
+        return 0.5 * float(np.sum(weights * values) / np.sqrt(variances.prod()))
+
+    def _wrapping(self, grids: Sequence[WaveGrid], index: int) -> Reals:
+        """The share of U that wraps into the cell if Û is sampled 1, 2, ... times as finely."""
+        grid = grids[index]
+        top = min(grid.top, 128)
+        most = min(MOST_REFINED, 2**15 // top)
+        orders = scipy.fft.fftfreq(4 * most * top, 1 / (2 * top))
+        lines = [other.step * np.array([0.0, 3.0]) for other in grids]
+        lines[index] = grid.step * orders
+        values = np.moveaxis(self._values(lines), index, -1).reshape(-1, len(orders))
+        # The filter keeps the cut in k from ringing far out in x.
+        sizes = np.abs(scipy.fft.fft(values * np.exp(-37 * (orders / top) ** 2))).max(axis=0)
+        sizes = np.maximum(sizes, np.roll(sizes[::-1], 1))[: len(orders) // 2]
+        beyond = np.maximum.accumulate(sizes[::-1])[::-1] / (sizes.max() or 1)
+        # Two atoms are seldom further apart than 0.7 of the reach.
+        return np.asarray(beyond[(top * (2 * np.arange(1, most + 1) - 0.7)).astype(int)])
+
+    def _refinements(self, grids: Sequence[WaveGrid]) -> tuple[list[int], dict[int, float]]:
+        wrapping = {k: self._wrapping(grids, k) for k, grid in enumerate(grids) if not grid.ring}
+        factors, size = [1] * len(grids), math.prod(len(grid.orders) for grid in grids)
+        while wrapping:
+            shares = {k: float(each[factors[k] - 1]) for k, each in wrapping.items()}
+            worst = max(shares, key=shares.__getitem__)
+            factors[worst] += 1
+            if (
+                shares[worst] < 1e-13
+                or factors[worst] > len(wrapping[worst])
+                or size * math.prod(factors) > MOST_SAMPLES
+            ):
+                factors[worst] -= 1
+                return factors, shares
+        return factors, {}
+
+    def images(self, grids: Sequence[WaveGrid]) -> dict[int, float]:
+        return self._refinements(grids)[1]
+
+    def table(self, grids: Sequence[WaveGrid]) -> Table:
+        """A potential that outreaches the cell is sampled finely, and cut off in real space."""
+        factors = self._refinements(grids)[0]
+        lines = [
+            grid.step * scipy.fft.fftfreq(2 * grid.top * factor, 0.5 / grid.top)
+            if factor > 1
+            else grid.wavenumbers
+            for grid, factor in zip(grids, factors, strict=True)
+        ]
+
+        def cut_off(values: Reals, index: int) -> Reals:
+            grid = grids[index]
+            if factors[index] == 1:
+                return values
+            near = scipy.fft.rfft(values, axis=index).take(np.arange(grid.top + 1), index)
+            values = scipy.fft.irfft(near, 2 * grid.top, index) / factors[index]
+            return values.take(grid.orders, index)
+
+        pieces, count = [], 1 + math.prod(map(len, lines)) // 2**20
+        for first in np.array_split(lines[0], min(count, len(lines[0]))):
+            values = self._values([first, *lines[1:]])
+            for index in range(len(grids) - 1, 0, -1):
+                values = cut_off(values, index)
+            pieces.append(values)
+        return cut_off(np.concatenate(pieces), 0).__getitem__

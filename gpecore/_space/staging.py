@@ -1,0 +1,64 @@
+"""The stages of our own fast Fourier transform, and their constants."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpecore._base.types import Array, Complexes
+
+# Roughly the time of a stage of each radix, for each value: in the middle, and further out.
+_STAGE_COSTS = {
+    2: (3, 4.5),
+    3: (4, 5.5),
+    4: (4, 6),
+    5: (6, 7.5),
+    6: (5.5, 8.8),
+    7: (9, 12),
+    8: (7.5, 11),
+}
+
+
+@functools.cache
+def _cheapest_stages(n: int, is_middle: bool = True) -> tuple[float, tuple[int, ...]]:
+    """Their cost, and their radices from the outside in."""
+    if n == 1:
+        return 0.0, ()
+    choices: list[tuple[float, tuple[int, ...]]] = [(np.inf, (n,))]
+    for radix, costs in _STAGE_COSTS.items():
+        if n % radix == 0 and (n > radix or not is_middle):
+            cost, outer = _cheapest_stages(n // radix, False)
+            choices.append((cost + costs[not is_middle], (*outer, radix)))
+    return min(choices)
+
+
+def fast_radices(n: int) -> tuple[int, ...]:
+    """None if n has a prime factor above 7, or is too small for two stages."""
+    cost, radices = _cheapest_stages(n)
+    return radices if cost < np.inf else ()
+
+
+def turns(numerators: Array, denominator: int) -> Complexes:
+    """exp(-2πi k / n), from the nearest quarter turn, which keeps its symmetries exact."""
+    quarters = np.rint(4 * numerators / denominator).astype(int)
+    rest = np.exp(-0.5j * np.pi / denominator * (4 * numerators - denominator * quarters))
+    result: Complexes = np.array([1, -1j, -1, 1j])[quarters % 4] * rest
+    return result
+
+
+class Staged(NamedTuple):
+    stages: Array  # the radices, then the spans
+    roots: Complexes
+    order: Array  # the mode in each row
+
+
+def staged(radices: tuple[int, ...]) -> Staged:
+    rows = math.prod(radices)
+    spans = (rows // np.cumprod(radices)).tolist()
+    roots = [
+        turns(np.outer(np.arange(span), np.arange(1, radix)).ravel(), span * radix)
+        for radix, span in zip(radices, spans, strict=True)
+    ]
+    order = np.arange(rows).reshape(radices[::-1]).T.ravel()
+    return Staged(np.array([radices, spans], np.intc), np.concatenate(roots), order)

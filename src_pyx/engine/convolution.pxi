@@ -1,0 +1,64 @@
+# Running a convolution's three passes. Like the operators, it checks nothing.
+
+cdef struct ConvolvingJob:
+    const KernelTable* kernels
+    const Convolving* data
+    ConvolvingPass which
+    double* scratch
+    Py_ssize_t scratch_pitch
+
+
+cdef void convolving_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
+    cdef ConvolvingJob* job = <ConvolvingJob*>data
+    job.kernels.convolve(job.data, job.which, first, last, job.scratch + worker * job.scratch_pitch)
+
+
+cdef int describe(Waves* w, waves) except -1:
+    w.nodes, w.modes, w.blocks, w.folded = waves.nodes, waves.modes, waves.blocks, waves.folded
+    w.forward, w.backward = address(waves.forward), address(waves.backward)
+    if waves.stages is not None:
+        w.fft.method, w.fft.forward, w.twists = ELSEWHERE, w.forward, w.backward
+        w.fft.radices, w.fft.stages = <int*>address(waves.stages), waves.stages.shape[1]
+    return 0
+
+
+@cython.final
+cdef class Convolution:
+    """Replaces a density in `plane` by its field. The engine fills the plane, by `weights`."""
+    cdef Convolving data
+    cdef ConvolvingJob job
+    cdef const double* weights
+    cdef Py_ssize_t line_items, table_items
+    cdef int threads
+    cdef object arrays
+
+    def __cinit__(
+        self, kernels, *, waves, pairs, bint packed, plane, plane_strides, vectors, spectrum,
+        spectrum_strides, table, scratch, weights, contact,
+    ):
+        cdef Convolving* c = &self.data
+        self.arrays = waves, pairs, plane, spectrum, table, scratch, weights
+        describe(&c.first, waves[0])
+        describe(&c.last, waves[len(waves) - 1])
+        if len(waves) == 3:
+            describe(&c.second, waves[1])
+        c.pairs, c.pair_count, c.packed = <int*>address(pairs), len(pairs), packed
+        c.plane, c.spectrum, c.table = address(plane), address(spectrum), address(table)
+        (c.node_stride, c.row_stride), c.vectors = plane_strides, vectors
+        (c.mode_stride, c.column_stride), c.contact = spectrum_strides, contact
+        self.line_items = max(c.second.nodes, 1) * ((c.vectors + 1) // 2)
+        self.table_items, self.threads, self.weights = len(table), len(scratch), address(weights)
+        self.job = ConvolvingJob(<KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels"), c,
+                                 TO_SPECTRUM, address(scratch), scratch.shape[1])
+
+    cdef void run(self) noexcept nogil:
+        self.job.which = TO_SPECTRUM
+        share_out(convolving_task, &self.job, self.line_items, self.threads)
+        self.job.which = THROUGH_TABLE
+        share_out(convolving_task, &self.job, self.table_items, self.threads)
+        self.job.which = TO_PLANE
+        share_out(convolving_task, &self.job, self.line_items, self.threads)
+
+    def __call__(self):
+        with nogil:
+            self.run()
