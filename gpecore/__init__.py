@@ -24,10 +24,12 @@ from gpecore._physics.diagnostics import (
     energy_parts,
     overlap,
     residual,
+    spin_density,
 )
 from gpecore._physics.equation import Equation
 from gpecore._physics.terms.axis_potential import AxisPotential
 from gpecore._physics.terms.coulomb import Coulomb
+from gpecore._physics.terms.coupling import Coupling
 from gpecore._physics.terms.damping import Damping
 from gpecore._physics.terms.dipolar import Dipolar
 from gpecore._physics.terms.drive import Drive
@@ -37,6 +39,8 @@ from gpecore._physics.terms.nonlocal_ import Nonlocal
 from gpecore._physics.terms.potential import Potential
 from gpecore._physics.terms.rabi import Rabi
 from gpecore._physics.terms.rotation import Rotation
+from gpecore._physics.terms.spin import Spin
+from gpecore._physics.terms.spin_orbit import SpinOrbit
 from gpecore._physics.vortices import find_vortices, imprint_vortex
 from gpecore._results.results import Evolution, GroundState
 from gpecore._space.boxes import Fourier, Sine
@@ -47,13 +51,13 @@ from gpecore._stationary.gradient_flow import gradient_flow
 from gpecore._stationary.minimise import ground_state
 
 __all__ = [
-    "AxisPotential", "Basis", "Checkpoint", "ConvergenceError", "Coulomb", "Damping", "Dipolar",
-    "Drive", "Equation", "Evolution", "Fourier", "GroundState", "Hermite", "InstabilityError",
-    "MovingPotential", "Nonlinearity", "Nonlocal", "Potential", "Rabi", "ResolutionWarning",
-    "Rotation", "Sine", "State", "Stepper", "__version__", "angular_momentum", "chemical_potential",
-    "energy", "energy_parts", "evolve", "find_vortices", "get_include", "gradient_flow",
-    "ground_state", "imprint_vortex", "load", "overlap", "plot", "residual", "resume", "sample",
-    "save", "schemes", "show_config", "units",
+    "AxisPotential", "Basis", "Checkpoint", "ConvergenceError", "Coulomb", "Coupling", "Damping",
+    "Dipolar", "Drive", "Equation", "Evolution", "Fourier", "GroundState", "Hermite",
+    "InstabilityError", "MovingPotential", "Nonlinearity", "Nonlocal", "Potential", "Rabi",
+    "ResolutionWarning", "Rotation", "Sine", "Spin", "SpinOrbit", "State", "Stepper", "__version__",
+    "angular_momentum", "chemical_potential", "energy", "energy_parts", "evolve", "find_vortices",
+    "get_include", "gradient_flow", "ground_state", "imprint_vortex", "load", "overlap", "plot",
+    "residual", "resume", "sample", "save", "schemes", "show_config", "spin_density", "units",
 ]  # fmt: skip
 
 _pickles.name_publicly(_sys.modules[__name__], plot, schemes, units)

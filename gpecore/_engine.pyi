@@ -30,7 +30,8 @@ class Pass:
         function: Callable[[Array], None] | None = ...,
     ) -> Pass: ...
     @staticmethod
-    def mix() -> Pass: ...
+    def mix(diagonal: bool) -> Pass: ...
+    def only(self, first: int, last: int) -> Pass: ...
 
 class Convolution:
     def __init__(
@@ -59,18 +60,19 @@ class Pointwise:
         beta: Reals,
         offsets: Reals,
         sources: Sequence[tuple[Reals | None, float, float, int, int]],
-        stages: Sequence[tuple[int, int, float]],
+        stages: Sequence[tuple[str, int, int, int, tuple[float, float], float, float]],
         amplitudes: Callable[[Reals], Reals] | None,
         move: Callable[[float], None] | None,
         separable: Sequence[tuple[Reals, Reals]],
         diluted: bool,
         convolutions: Sequence[Convolution],
+        changes_density: bool,
     ) -> None: ...
 
 class Schedule:
     def __init__(
         self,
-        chains: Sequence[Sequence[tuple[bool, int, float]]],
+        chains: Sequence[Sequence[tuple[bool, int, float, float]]],
         weights: Reals,
         clocks: Reals,
         tables: Sequence[Array],
@@ -110,6 +112,7 @@ class Engine:
         sums: Reals,
         scratch: Reals,
         passes: list[Pass],
+        turning: tuple[int, int],
         chains_side_by_side: bool,
         round_steps: int,
         blas_limit: AbstractContextManager[None] | None,

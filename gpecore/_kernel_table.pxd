@@ -28,6 +28,8 @@ cdef enum Method:
 cdef struct Sweep:
     Method method
     int axis
+    int first_component      # it acts on these
+    int last_component
     bint lone                # in 1D: the one line is laid along the rows of the tile
     Py_ssize_t nodes         # along the axis
     Py_ssize_t rows          # of a tile, which holds node i of its lines in row i
@@ -52,7 +54,7 @@ cdef struct Sweep:
     Py_ssize_t shear_group_stride
     Py_ssize_t shear_line_stride
 
-# strength * profile * |psi|^power, for one component or (-1) for all.
+# strength * profile * |psi|^power, for one component, for all (-1), or (-2) for a stage alone.
 cdef struct Source:
     const double* profile    # NULL for 1
     double strength
@@ -60,19 +62,32 @@ cdef struct Source:
     int component
     int amplitude            # index of the time-dependent factor, or -1
 
-# One exactly solvable part of a dissipative pointwise flow.
+cdef enum Action:
+    TURN           # the phases, from all the sources and beta
+    TURN_TOGETHER  # the same, where every component feels the same
+    DECAY          # one component under one nonlinear source, or (-1) the potentials and beta
+    LOSE           # one component, at the rate of a source
+    LINK           # two components, by a source whose imaginary part is the next
+    SPIN
+
+# One exactly solvable part of a pointwise flow.
 cdef struct Stage:
+    Action action
     int component
-    int source               # a nonlinear source, or -1 for the potentials and beta
-    double share             # of the flow's length
+    int other
+    int source
+    double numbers[2]        # a link's complex factor; or c1 and c2 / 5
+    double closing           # its shares of the flow's two lengths
+    double opening
 
 # psi_t = -(decay + i turn) (offset + beta . density + sources) psi at every node.
 cdef struct Local:
     double decay
     double turn
     bint changes_density
+    bint needs_densities     # to turn the phases
     const double* beta       # (components, components)
-    bint diluted             # whether amplitude 0 multiplies beta, in a flow with no decay
+    bint diluted             # whether amplitude 0 multiplies beta and the spin
     const double* offsets    # (components,)
     Source* sources
     int source_count
@@ -85,14 +100,17 @@ cdef struct Local:
     const double* across[3]
 
 cdef enum Kind:
-    LINEAR, POINTWISE, MIXING
+    LINEAR, POINTWISE, MIXING, SCALING
     DENSITY                  # no flow: it writes a weighted sum of the densities to a plane
 
 cdef struct TileFlow:
     Kind kind
     const double* table      # the amplitudes, for a pointwise flow; the weights, for a density
-    double length
+    # A pointwise flow closes one Strang step and opens the next, with its stages in reverse.
+    double closing
+    double opening
     double* plane
+    const Sweep* sweep
 
 # One pass over memory: each tile of a sweep's lines is loaded once, and takes all these flows.
 cdef struct Visit:
@@ -100,6 +118,7 @@ cdef struct Visit:
     const Local* local       # NULL if no flow is pointwise
     Field field
     bint fresh               # delta is to be read as zero
+    int order                # what is iterated must be right to this order
     bint trial               # the state is left as it was
     int count
     TileFlow flows[MOST_FLOWS]
@@ -131,7 +150,7 @@ cdef struct Convolving:
     Py_ssize_t vectors       # along the last axis
     double* spectrum
     Py_ssize_t mode_stride   # in the spectrum, along the first axis
-    Py_ssize_t column_stride # and from one vector along the last axis to the next
+    Py_ssize_t column_stride  # and from one vector along the last axis to the next
     const double* table      # (slabs, rows / lanes, last axis's rows, 1 or 2 if packed, lanes)
 
 cdef enum ConvolvingPass:

@@ -4,6 +4,15 @@ Each function draws on the matplotlib axes `ax`, or on a new figure, and returns
 States are interpolated to an even grid over the cloud.
 """
 
-from gpecore._edges.plot import animate, convergence, density, drift, phase, vortices
+from gpecore._edges.plot import (
+    animate,
+    components,
+    convergence,
+    density,
+    drift,
+    phase,
+    spin,
+    vortices,
+)
 
-__all__ = ["animate", "convergence", "density", "drift", "phase", "vortices"]
+__all__ = ["animate", "components", "convergence", "density", "drift", "phase", "spin", "vortices"]

@@ -26,11 +26,18 @@ def lopsided_pair(*xs):
     return [0.8 * lopsided(*xs), 0.6 * lopsided(*(-x for x in xs))]
 
 
+def lopsided_many(count, *xs):
+    shifts = np.linspace(-0.3, 0.4, count)
+    return [np.exp(7j * s * s) * lopsided(*(x + s for x in xs)) / count**0.5 for s in shifts]
+
+
 def gaussian(*xs):
     return np.exp(-sum(x**2 for x in xs) / 2)
 
 
 def start_for(eq, basis):
+    if eq.components > 2:
+        return basis.sample(lambda *xs: lopsided_many(eq.components, *xs))
     return basis.sample(lopsided_pair if eq.components == 2 else lopsided)
 
 

@@ -29,8 +29,11 @@ def _checked_by_doubling(scheme: Scheme) -> Recipe:
     """Two half steps, whose error is their distance from one whole over 2^order - 1."""
     (whole,) = makeup_of(scheme).chains
     half = tuple(Flow(flow.linear, flow.length / 2) for flow in whole)
+    twice = half + half
+    if not (half[0].linear or half[-1].linear):
+        twice = (*half[:-1], Flow(False, half[-1].length + half[0].length), *half[1:])
     share = CAUTION / (2**scheme.order - 1)  # a long step gains less than that by halving
-    return Recipe([half + half, whole], [[1, 0], [share, -share]], scheme.order)
+    return Recipe([twice, whole], [[1, 0], [share, -share]], scheme.order)
 
 
 def _checked_by_next_order(scheme: Scheme) -> Recipe:

@@ -62,8 +62,8 @@ def evolve(
         to its norm. With neither, it is 1e-8. It does not cover chaos, or the basis unless
         `adapt` is set.
     scheme : schemes.Scheme, optional
-        With `dt` the default is ``blanes_moan(6)``, or ``extrapolated(6)`` under `Damping` or
-        `Rabi`. With `tol` it is ``extrapolated`` at an order that adapts.
+        With `dt` the default is ``blanes_moan(6)``, or ``extrapolated(6)`` where that would
+        lose its order or step backwards. With `tol` it is ``extrapolated`` at an order that adapts.
     save_at : array_like, optional
         The times to record, in the order of the run. By default the start and the end.
     observe : mapping, optional

@@ -186,7 +186,10 @@ class FollowingRun(Run):
         for index, axis in enumerate(state.basis.axes):
             kinetic = spectrum_of(state).expectation(index, modes_of(axis).kinetic) / state.mass
             if self.at.open_axes >> index & 1 or self.model.fields:
-                rates.append(3 * math.sqrt(2 * kinetic) / extent_of_axis(axis).reach)
+                speed = math.sqrt(2 * kinetic) / min(self.model.atomic_masses)
+                rates.append(
+                    3 * (speed + self.model.drift_speed(index)) / extent_of_axis(axis).reach
+                )
                 rates.append(0 if is_framed(axis) else 1.2 * self.model.eq.gamma[index])
         return 1 / max(rates)
 

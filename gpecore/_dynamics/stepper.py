@@ -170,8 +170,7 @@ class Stepper:
         eq, model = self.equation, copy.copy(self._model)
         if np.shape(beta) != np.shape(eq.beta):
             raise ValueError(f"beta must keep its shape {np.shape(eq.beta)}, not {np.shape(beta)}")
-        model.eq = Equation(eq.dim, beta, eq.gamma, eq.terms)
-        model.beta = np.atleast_2d(model.eq.beta)
+        model.set_equation(Equation(eq.dim, beta, eq.gamma, eq.terms, eq.atomic_masses))
         self._change_to(model, self._plan.fields)
 
     def set_potential(self, f: Profile | None, component: int | None = None) -> None:
@@ -186,22 +185,24 @@ class Stepper:
         eq, model = self.equation, copy.copy(self._model)
         added, replaces = potential_for(f, component)
         check_terms([added], eq.dim, eq.components)
-        terms, model.by_term, fields = [], [], self._plan.fields
+        terms, by_term, fields = [], [], self._plan.fields
         for term, own in zip(eq.terms, self._model.by_term, strict=True):
             if replaces(term):
                 fields = [field for field in fields if field is not own[0]]
             else:
                 terms.append(term)
-                model.by_term.append(own)
+                by_term.append(own)
         if f is not None:
             terms.append(added)
-            model.by_term.append(parts_from(added, self.basis, eq.dim))
-            fields = fields + model.fields[-1:]
-        model.eq = Equation(eq.dim, eq.beta, eq.gamma, terms)
+            by_term.append(parts_from(added, self.basis, eq.dim))
+        model.set_equation(Equation(eq.dim, eq.beta, eq.gamma, terms, eq.atomic_masses))
+        model.set_parts(by_term)
+        check_scheme(model, self._scheme)
+        fields = fields + model.fields[-1:] * (f is not None)
         self._change_to(model, fields)
 
     def _change_to(self, model: Model, fields: list[Field]) -> None:
-        if not self._plan.set_pointwise(model.beta, fields):
+        if not self._plan.set_pointwise(model, fields):
             raise RuntimeError(_BUSY)
         self._model, self._plan.fields = model, fields
 

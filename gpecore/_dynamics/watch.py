@@ -116,7 +116,8 @@ class Watch:
                 state.mass or 1
             )
             swing = model.eq.gamma[index] * float(shares @ axis.nodes)
-            times.append(distance / (math.sqrt(2 * kinetic + swing**2) or 1e-300))
+            speed = math.sqrt(2 * kinetic + swing**2) / min(1, *model.atomic_masses)
+            times.append(distance / ((speed + model.drift_speed(index)) or 1e-300))
         duration = abs(self._task.t_final - self._task.t_start)
         # Two digits, so that rounding in the state does not move the steps.
         return min(duration, float(f"{max(min(times), duration / MOST_LOOKS):.2g}"))

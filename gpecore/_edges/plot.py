@@ -7,6 +7,7 @@ import numpy as np
 
 from gpecore._base import checks, machine
 from gpecore._base.types import Array, Reals
+from gpecore._physics.couplings import spin_of
 from gpecore._physics.vortices import find_vortices
 from gpecore._results.results import Evolution, GroundState
 from gpecore._space import spectral
@@ -188,6 +189,78 @@ def phase(
     defaults = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi, "interpolation": "nearest"}
     image = view.image(ax, angles, **defaults | {"alpha": opacity} | style)
     ax.figure.colorbar(image, ax=ax, label="phase").set_ticks(ticks, labels=names)
+    return ax
+
+
+def components(
+    state: Drawable,
+    ax: Any = None,
+    *,
+    along: str = "z",
+    at: float | None = None,
+    limits: Limits | None = None,
+    **style: Any,
+) -> Any:
+    """The density of each component, side by side and on one scale.
+
+    The arguments are those of `density`, but `ax` and the result have one entry per component.
+    """
+    state = as_state("state", state)
+    view, count = _View(state, limits, along, at), len(stack_of(state))
+    if ax is None:
+        pyplot = machine.import_extra("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(1, count, figsize=(1 + 3 * count, 3), layout="constrained")[1]
+    if len(axes := np.ravel(ax)) != count:
+        raise ValueError(f"ax must be {count} axes, one for each component")
+    values = view.density(state)
+    for index, (own, part) in enumerate(zip(axes, values, strict=True)):
+        if len(view.shown) == 1:
+            own.plot(view.grids[0], part, **style)
+            own.set(xlabel="x", ylim=(0, 1.05 * values.max()))
+        else:
+            scale = {"vmin": 0, "vmax": values.max(), "cmap": "magma"}
+            image = view.image(own, part, **scale | style)
+        own.set_title(f"component {index}")
+    if len(view.shown) == 2:
+        axes[0].figure.colorbar(image, ax=axes.tolist(), label="density")
+    return axes
+
+
+def spin(
+    state: Drawable,
+    ax: Any = None,
+    *,
+    along: str = "z",
+    at: float | None = None,
+    limits: Limits | None = None,
+    arrows: int = 24,
+    **style: Any,
+) -> Any:
+    """The spin density: three curves in 1D, or else F_z in colour and (F_x, F_y) as arrows.
+
+    There are about `arrows` across the picture. The other arguments are those of `density`. In 3D
+    it is the slice at `at`, by default 0.
+    """
+    state = as_state("state", state)
+    if len(stack_of(state)) < 2:
+        raise ValueError("state has one component, and no spin: draw its density or its phase")
+    view = _View(state, limits, along, 0.0 if at is None and state.basis.dim == 3 else at)
+    (transverse, upwards), ax = spin_of(view.psi(state)), _axes(ax)
+    ax.set_title(view.title(state))
+    if state.basis.dim == 1:
+        for name, values in zip("xyz", (transverse.real, transverse.imag, upwards), strict=True):
+            ax.plot(view.grids[0], values, **{"label": f"$F_{name}$"} | style)
+        ax.set(xlabel="x", ylabel="spin density")
+        ax.legend()
+        return ax
+    peak = float(np.hypot(np.abs(transverse), upwards).max()) or 1.0
+    image = view.image(ax, upwards, **{"vmin": -peak, "vmax": peak, "cmap": "coolwarm"} | style)
+    ax.figure.colorbar(image, ax=ax, label="$F_z$")
+    count = checks.integer("arrows", arrows, 1)
+    few = [np.linspace(0, len(grid) - 1, 2 * count + 1).astype(int)[1::2] for grid in view.grids]
+    vectors = transverse[np.ix_(*few)].T / peak
+    places = [grid[own] for grid, own in zip(view.grids, few, strict=True)]
+    ax.quiver(*places, vectors.real, vectors.imag, pivot="middle", scale=count, minlength=0)
     return ax
 
 

@@ -1,42 +1,22 @@
 """From the laboratory's units to the equation's, and back."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
-from types import MappingProxyType
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
 from gpecore._base import checks
+from gpecore._edges.species import MAGNETIC_MOMENTS, SPECIES, SPINORS, name_of
 from gpecore._physics.equation import Equation
+from gpecore._physics.terms.axis_potential import AxisPotential
 from gpecore._physics.terms.base import Term
 from gpecore._physics.terms.dipolar import Dipolar
 from gpecore._physics.terms.nonlinearity import Nonlinearity
-
-# In daltons, from the 2020 atomic mass evaluation as the periodictable package lists it.
-SPECIES = MappingProxyType(
-    {
-        "Li7": 7.016003434,
-        "Na23": 22.989769282,
-        "K39": 38.963706485,
-        "K41": 40.961825256,
-        "Cr52": 51.94050471,
-        "Rb85": 84.911789736,
-        "Rb87": 86.909180529,
-        "Cs133": 132.905451959,
-        "Dy162": 161.9268045,
-        "Dy164": 163.9291808,
-        "Er166": 165.9303011,
-        "Er168": 167.93237828,
-    }
-)
-# In Bohr magnetons: g_J J of the stretched state. Chromium is a pure spin 3. The Landé factors,
-# 1.24159 for dysprosium and 1.163801 for erbium, are those of the NIST tables of atomic levels.
-MAGNETIC_MOMENTS = MappingProxyType(
-    {"Cr52": 6.0, "Dy162": 9.93272, "Dy164": 9.93272, "Er166": 6.982806, "Er168": 6.982806}
-)
+from gpecore._physics.terms.spin import Spin
 
 
 def _the_one_given(**choices: tuple[Any, float]) -> tuple[str, Any, float]:
@@ -44,16 +24,6 @@ def _the_one_given(**choices: tuple[Any, float]) -> tuple[str, Any, float]:
     if len(given) != 1:
         raise ValueError(f"give exactly one of {' and '.join(choices)}")
     return given[0]
-
-
-def _name_of(species: object) -> str:
-    """The element and the mass number may come in either order and case."""
-    if species is None:
-        return ""
-    name = "".join(re.findall("[a-z]+", str(species).lower()) + re.findall(r"\d+", str(species)))
-    if not isinstance(species, str) or name.capitalize() not in SPECIES:
-        raise ValueError(f"species must be one of {[*SPECIES]}: for another, give mass_daltons")
-    return name.capitalize()
 
 
 def _q5(epsilon: float) -> float:
@@ -65,6 +35,10 @@ def _q5(epsilon: float) -> float:
     return top * (top**4 / 6 + 5 * a * top**2 / 24 + 5 * a**2 / 16) + 5 * a**3 * angle / (
         16 * math.sqrt(b)
     )
+
+
+def _parabola(stiffness: float, x: Any) -> Any:
+    return stiffness * x**2
 
 
 def _scaled(values: ArrayLike, factor: float) -> Any:
@@ -110,7 +84,7 @@ class Experiment:
         magnetic_moment_bohr: float | None = None,
     ) -> None:
         name, daltons, unit = _the_one_given(
-            species=(SPECIES.get(species := _name_of(species)), constants.atomic_mass),
+            species=(SPECIES.get(species := name_of(species)), constants.atomic_mass),
             mass_daltons=(mass_daltons, constants.atomic_mass),
         )
         if checks.positive(name, daltons) < 1e-10:
@@ -139,6 +113,7 @@ class Experiment:
         self._frozen_peak = math.prod(math.sqrt(omega / self._omega / math.pi) for omega in frozen)
         overlap = self._frozen_peak / math.sqrt(2) ** len(frozen)
         self._beta = 4 * math.pi * self._atoms * scattering_length / self._length * overlap
+        self._atomic_mass, self._omegas = mass, omegas
         self._scattering = scattering_length / self._length
         self._widths = [math.sqrt(self._omega / omega) for omega in frozen]
         if magnetic_moment_bohr is None:
@@ -178,6 +153,45 @@ class Experiment:
             more.append(self._fluctuation_term(0.0 if dipoles is None else self.epsilon_dd))
         eq = Equation(self._dim, self._beta, self._gamma, terms)
         return Equation(eq.dim, eq.beta, eq.gamma, [*more, *eq.terms])
+
+    def mixed_with(
+        self, other: "Experiment", *, scattering_length_bohr: float, terms: Iterable[Term] = ()
+    ) -> tuple[Equation, tuple[float, float]]:
+        """The equation of two species, and the masses of its two components.
+
+        The units are this experiment's, so a mass of 1 is its number of atoms.
+
+        Parameters
+        ----------
+        other : Experiment
+            The second species, with its own atoms, scattering length and trap.
+        scattering_length_bohr : float
+            Between the two.
+        terms : sequence
+        """
+        dim, theirs = self._dim, vars(checks.instance("other", other, Experiment))
+        if theirs["_dim"] != dim:
+            raise ValueError(f"other must have dim = {dim} too")
+        ratio, stretch = (
+            theirs["_atomic_mass"] / self._atomic_mass,
+            theirs["_length"] / self._length,
+        )
+        across = checks.real("scattering_length_bohr", scattering_length_bohr)
+        across *= constants.value("Bohr radius") / self._length
+        lengths = np.array([[self._scattering, across], [across, theirs["_scattering"] * stretch]])
+        beta = 2 * math.pi * self._atoms * lengths * np.add.outer([1, 1 / ratio], [1, 1 / ratio])
+        for widths in zip(self._widths, np.multiply(theirs["_widths"], stretch), strict=True):
+            beta /= np.sqrt(math.pi * np.add.outer(np.square(widths), np.square(widths)))
+        # Both have the weaker of the two traps, and one has the rest as a potential.
+        gammas = np.array([self._omegas[:dim], theirs["_omegas"][:dim]]) / self._omega
+        rest = (gammas**2 - gammas.min(axis=0) ** 2) * [[0.5], [0.5 * ratio]]
+        more = [
+            AxisPotential(axis, partial(_parabola, stiffness), component)
+            for (component, axis), stiffness in np.ndenumerate(rest)
+            if stiffness
+        ]
+        eq = Equation(dim, beta, gammas.min(axis=0), [*more, *terms], (1.0, ratio))
+        return eq, (1.0, theirs["_atoms"] / self._atoms)
 
     def _dipolar_term(self, direction: Sequence[float]) -> Term:
         if not self._dipolar:
@@ -241,3 +255,69 @@ class Experiment:
             f"{self.to_micrometres(1):.4g} µm, {self.to_milliseconds(1):.4g} ms, "
             f"{self.to_nanokelvin(1):.4g} nK)"
         )
+
+
+class Spinor(Experiment):
+    """Rb87 or Na23 in the level F = 1. Its equation has c₀ as beta, and a `Spin` term.
+
+    Parameters
+    ----------
+    species : {"Rb87", "Na23"}
+    field_gauss : float
+    atoms, trap_hz, trap_rad_per_s, dim
+        As for `Experiment`.
+
+    Attributes
+    ----------
+    c0, c1, p, q : float
+        In the equation's units. The Zeeman shifts are those of the Breit-Rabi formula.
+    """
+
+    def __init__(
+        self,
+        species: str,
+        *,
+        atoms: float,
+        field_gauss: float = 0.0,
+        trap_hz: Sequence[float] | None = None,
+        trap_rad_per_s: Sequence[float] | None = None,
+        dim: int = 3,
+    ) -> None:
+        if (atom := SPINORS.get(name_of(species))) is None:
+            raise ValueError(f"species must be one of {[*SPINORS]}: for another, write its Spin")
+        super().__init__(
+            species,
+            atoms=atoms,
+            scattering_length_bohr=(atom.a0 + 2 * atom.a2) / 3,
+            trap_hz=trap_hz,
+            trap_rad_per_s=trap_rad_per_s,
+            dim=dim,
+        )
+        self.c0, self.c1 = self._beta, self._beta * (atom.a2 - atom.a0) / (atom.a0 + 2 * atom.a2)
+        hz = (
+            1e-4
+            * checks.real("field_gauss", field_gauss)
+            * constants.value("Bohr magneton in Hz/T")
+        )
+        x = (atom.g_j - atom.g_i) * hz / atom.splitting_hz
+        # Each level's distance from that of m = 0, written without cancellation.
+        up, down = (
+            m
+            * (
+                atom.g_i * hz
+                - atom.splitting_hz * x / 2 / (math.sqrt(1 + m * x + x * x) + math.hypot(1, x))
+            )
+            for m in (1, -1)
+        )
+        self.p: float = self.from_hz((down - up) / 2)
+        self.q: float = self.from_hz((down + up) / 2)
+
+    def equation(  # type: ignore[override]
+        self, terms: Iterable[Term] = (), *, larmor_frame: bool = True
+    ) -> Equation:
+        """The equation, with any further terms in its own units.
+
+        In the `larmor_frame`, which turns with the spins, it has no p.
+        """
+        p = 0.0 if checks.flag("larmor_frame", larmor_frame) else self.p
+        return Equation(self._dim, self.c0, self._gamma, [Spin(1, self.c1, p=p, q=self.q), *terms])

@@ -27,7 +27,7 @@ def _write_parameters(writer: Writer, parameters: dict[str, Any]) -> None:
 
 
 def _read_parameters(reader: Reader) -> dict[str, Any]:
-    found = {name: reader.optional(name) for name in ("beta", "gamma", "terms")}
+    found = {name: reader.optional(name) for name in ("beta", "gamma", "terms", "atomic_masses")}
     if found["terms"] is not None:
         found["terms"] = reader.text("terms")
     return {name: value for name, value in found.items() if value is not None}

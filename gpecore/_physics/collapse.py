@@ -25,13 +25,13 @@ def strongest_attraction(beta: Reals) -> float:
 
 def closest_attraction(model: Parts, t: float) -> float:
     """The same for waves of high k, in the direction in which the convolutions pull most."""
-    ranges = []
+    ranges, beta = [], model.beta + (model.spin.least if model.spin else 0)
     for part in model.convolutions:
         if callable(part.strength) and any(part.kernel.contact):
             return -np.inf
         between = part.at(t) * part.between(model.components)
         ranges.append([limit * between for limit in set(part.kernel.contact)])
-    return min(strongest_attraction(sum(each, model.beta)) for each in itertools.product(*ranges))
+    return min(strongest_attraction(sum(each, beta)) for each in itertools.product(*ranges))
 
 
 def is_convex(parts: Parts) -> bool:
@@ -54,7 +54,7 @@ def _is_positive(matrix: Reals) -> bool:
 
 def may_attract(parts: Parts) -> bool:
     """Leaving the nonlinearities aside."""
-    return not is_convex(parts) if parts.convolutions else strongest_attraction(parts.beta) < 0
+    return not is_convex(parts) if parts.convolutions else closest_attraction(parts, 0.0) < 0
 
 
 def may_be_modulated(parts: Parts) -> bool:
@@ -67,6 +67,7 @@ def may_be_modulated(parts: Parts) -> bool:
 def squeezing_energy(model: Model, parts: dict[str, float]) -> float:
     """Those parts of the energy that grow with the density as a cloud shrinks."""
     names = {part.source.lower() for part in model.convolutions if any(part.kernel.contact)}
+    names |= {model.spin.source.lower()} if model.spin else set()
     return parts["interaction"] + sum(parts[name] for name in names)
 
 

@@ -1,10 +1,13 @@
 """Energies and other numbers of a state."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gpecore._base.types import Reals
+from gpecore._physics.couplings import fitted, spin_of
 from gpecore._physics.equation import Equation
 from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
 from gpecore._physics.model import Model
@@ -17,17 +20,28 @@ from gpecore._space.hermite import Hermite, is_framed
 from gpecore._space.states import State, nonzero_mass, spectrum_of, stack_of
 
 
-def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
-    model, psi, spectrum = hamiltonian.model, stack_of(state), spectrum_of(state)
-    kinetic = potential = 0.0
-    for index, axis in enumerate(model.basis.axes):
+def _oscillator_energies(hamiltonian: Hamiltonian, state: State) -> tuple[float, float]:
+    """At unit mass: the kinetic energy, and that of the trap along Hermite axes."""
+    basis, spectrum, kinetic, trap = state.basis, spectrum_of(state), 0.0, 0.0
+    for index, axis in enumerate(basis.axes):
         if is_framed(axis):
-            slopes = spectral.density(modes_of(axis).derivative(psi, index - model.basis.dim))
+            slopes = spectral.density(modes_of(axis).derivative(stack_of(state), index - basis.dim))
             kinetic += 0.5 * float(hamiltonian.sector.integrate(slopes).sum())
         else:
             kinetic += spectrum.expectation(index, modes_of(axis).kinetic)
         if isinstance(axis, Hermite):
-            potential += spectrum.expectation(index, modes_of(axis).trap(model.eq.gamma[index]))
+            trap += spectrum.expectation(index, modes_of(axis).trap(hamiltonian.gammas[index]))
+    return kinetic, trap
+
+
+def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
+    model, psi = hamiltonian.model, stack_of(state)
+    if hamiltonian.unit_masses:
+        kinetic, potential = _oscillator_energies(hamiltonian, state)
+    else:
+        each = [_oscillator_energies(hamiltonian, state.component(k)) for k in range(len(psi))]
+        masses = np.array(model.atomic_masses)
+        kinetic, potential = (np.transpose(each) * [1 / masses, masses]).sum(axis=1).tolist()
     density = spectral.density(psi)
     if hamiltonian.potential is not None:
         potential += float(hamiltonian.sector.integrate(hamiltonian.potential * density).sum())
@@ -36,8 +50,13 @@ def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
         "potential": potential,
         "interaction": hamiltonian.interaction(density),
     } | hamiltonian.distant_energies(density)
-    for part in model.operators:
-        parts[part.source.lower()] = hamiltonian.algebra.inner(psi, part.apply(model.basis, psi))
+    others = hamiltonian.links.copy()
+    others += [(part.source, partial(part.apply, model.basis)) for part in model.operators]
+    for source, apply in others:
+        name = source.lower()
+        parts[name] = parts.get(name, 0.0) + hamiltonian.algebra.inner(psi, apply(psi))
+    if spin := model.spin:
+        parts[spin.source.lower()] = 0.5 * hamiltonian.algebra.inner(psi, spin.apply(psi))
     return parts
 
 
@@ -61,8 +80,10 @@ def energy(eq: Equation, state: State | HasState) -> float:
 
 
 def as_reported(model: Model, values: list[float]) -> Any:
-    """One number for each component that keeps its own mass, or else a plain float."""
-    return np.array(values) if model.mixture and not model.coupled else values[0]
+    """One number for each group that keeps its own mass, or a plain float if all are coupled."""
+    return (
+        np.array(values) if len(values) > 1 or (model.mixture and not model.coupler) else values[0]
+    )
 
 
 def _stationarity(eq: Equation, state: State | HasState) -> tuple[Any, float]:
@@ -71,8 +92,13 @@ def _stationarity(eq: Equation, state: State | HasState) -> tuple[Any, float]:
     mass, psi = nonzero_mass(state, "state"), stack_of(state)
     algebra = hamiltonian.algebra
     point = hamiltonian.point(psi, hamiltonian.linear(psi), algebra.overlaps(psi, psi))
-    squares = algebra.inner(point.gradient, point.gradient)
-    return as_reported(hamiltonian.model, point.potentials), math.sqrt(squares / mass)
+    gradient = point.gradient
+    if model.spins is not None:
+        overlaps = hamiltonian.sector.integrate((psi.conj() * gradient).real)
+        gradient = (
+            gradient - hamiltonian.per_component(fitted(model.spins, state.masses, overlaps)) * psi
+        )
+    return as_reported(model, point.potentials), math.sqrt(algebra.inner(gradient, gradient) / mass)
 
 
 def chemical_potential(eq: Equation, state: State | HasState) -> Any:
@@ -81,13 +107,16 @@ def chemical_potential(eq: Equation, state: State | HasState) -> Any:
     Returns
     -------
     float or ndarray
-        A mixture has one for each component (0 for an empty one), unless `Rabi` couples them.
+        A mixture has one for each group of coupled components, and 0 for an empty one.
     """
     return _stationarity(eq, state)[0]
 
 
 def residual(eq: Equation, state: State | HasState) -> float:
-    """``‖Hψ - μψ‖ / ‖ψ‖``, which is zero at a stationary state."""
+    """``‖Hψ - μψ‖ / ‖ψ‖``, which is zero at a stationary state.
+
+    A spinor that keeps its magnetization may precess: its μ is the best ``μ + λ m``.
+    """
     return _stationarity(eq, state)[1]
 
 
@@ -99,6 +128,18 @@ def angular_momentum(state: State | HasState) -> float:
     psi = stack_of(state)
     local = (psi.conj() * turning_rate(state.basis, psi)).imag.sum(axis=0)
     return float(state.basis.integrate(local)) / nonzero_mass(state, "state")
+
+
+def spin_density(state: State | HasState) -> Reals:
+    """``ψ† f ψ`` at the nodes, of shape (3, *basis.shape), for the components m = f, ..., -f.
+
+    Two components count as spin ½.
+    """
+    psi = stack_of(as_state("state", state))
+    if len(psi) < 2:
+        raise ValueError("state has one component, and no spin: give a state of 2f + 1 components")
+    transverse, along = spin_of(psi)
+    return np.array([transverse.real, transverse.imag, along])
 
 
 def overlap(a: State | HasState, b: State | HasState) -> complex:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpecore._base import checks
-from gpecore._physics.terms.base import Term, check_terms
+from gpecore._physics.terms.base import Term, check_terms, spinor_size
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -20,17 +20,20 @@ class Equation:
     dim : {1, 2, 3}
     beta : float or array_like
         The interaction, of either sign. For a mixture it is a symmetric matrix, and component i
-        feels ``Σ_j beta[i][j] |ψ_j|²``.
+        feels ``Σ_j beta[i][j] |ψ_j|²``. With `Spin` it is the number c₀.
     gamma : float or sequence of float
         The trap's frequency, for all axes or for each. It may be 0. It is kept as a tuple.
     terms : sequence
         Such as `Potential`, `Drive`, `Rotation` or `Dipolar`.
+    atomic_masses : sequence of float, optional
+        One for each component, which then has ``-∇² / 2m + ½ m γ² x²``. By default all are 1.
     """
 
     dim: int
     beta: Any
     gamma: tuple[float, ...]
     terms: tuple[Term, ...]
+    atomic_masses: tuple[float, ...] | None
 
     def __init__(
         self,
@@ -38,6 +41,7 @@ class Equation:
         beta: ArrayLike = 0.0,
         gamma: float | Sequence[float] = 1.0,
         terms: Iterable[Term] = (),
+        atomic_masses: float | Sequence[float] | None = None,
     ) -> None:
         dim = checks.integer("dim", dim, 1, 3)
         if not isinstance(terms, Iterable):
@@ -48,18 +52,33 @@ class Equation:
         vars(self).update(
             dim=dim, beta=checks.number_or_matrix("beta", beta), gamma=gamma, terms=tuple(terms)
         )
+        if atomic_masses is not None:
+            atomic_masses = checks.one_or_each(
+                "atomic_masses", atomic_masses, self.components, "component", checks.positive
+            )
+        vars(self).update(atomic_masses=atomic_masses)
         check_terms(self.terms, dim, self.components)
+        if spinor_size(self.terms) and (np.ndim(self.beta) or np.ptp(atomic_masses or 1)):
+            raise ValueError(
+                "the states of one spin are alike: give beta as the number c₀, and one atomic mass"
+            )
 
     @property
     def components(self) -> int:
         """The number of components."""
-        return len(self.beta) if np.ndim(self.beta) else 1
+        return spinor_size(self.terms) or (len(self.beta) if np.ndim(self.beta) else 1)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Equation, (self.dim, self.beta, self.gamma, self.terms)
+        return Equation, (self.dim, self.beta, self.gamma, self.terms, self.atomic_masses)
 
     def __repr__(self) -> str:
         beta = self.beta.tolist() if np.ndim(self.beta) else self.beta
         gamma = self.gamma[0] if len(set(self.gamma)) == 1 else self.gamma
         terms = f", terms={list(self.terms)}" if self.terms else ""
-        return f"Equation(dim={self.dim}, beta={beta}, gamma={gamma}{terms})"
+        masses = f", atomic_masses={self.atomic_masses}" if self.atomic_masses else ""
+        return f"Equation(dim={self.dim}, beta={beta}, gamma={gamma}{terms}{masses})"
+
+
+def leading_shape(eq: Equation) -> tuple[int, ...]:
+    """Of its states, before the axes of space."""
+    return (eq.components,) if np.ndim(eq.beta) or eq.components > 1 else ()

@@ -111,12 +111,12 @@ class MovingModel(Model):
         axes, gammas = list(outer.basis.axes), list(outer.eq.gamma)
         for index, path in self.paths.items():
             axes[index], gammas[index] = Hermite(path.axis.n, path.axis.scale), path.kappa**0.5
-        super().__init__(Equation(outer.eq.dim, outer.eq.beta, gammas), Basis(*axes))
-        self.mixing, self.operators = outer.mixing, outer.operators
-        self.coupled, self.coupler = outer.coupled, outer.coupler
-        self.by_term = [[self._moved(field)] for field in outer.fields]
-        if any(path.force for path in self.paths.values()):
-            self.by_term.append([Field(self._push)])
+        beta = outer.beta if outer.mixture else outer.eq.beta
+        super().__init__(Equation(outer.eq.dim, beta, gammas), Basis(*axes))
+        parts = [part for own in outer.by_term for part in own]
+        parts = [self._moved(part) if isinstance(part, Field) else part for part in parts]
+        pushed = any(path.force for path in self.paths.values())
+        self.set_parts([parts + [Field(self._push)] * pushed])
         self.dilution = Amplitude("the frame", lambda t: 1 / self._volume(t))
         self.inner_times = self._inner_times
 

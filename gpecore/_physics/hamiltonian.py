@@ -27,12 +27,19 @@ class Point(NamedTuple):
 
     psi: Array
     linear: Array  # the linear part of Hψ
-    potentials: list[float]  # μ of each component, or one if they exchange mass
+    potentials: list[float]  # μ of each group
     gradient: Array  # Hψ - μψ
 
 
 class Hamiltonian:
-    def __init__(self, model: Model, sector: Sector, t: float, threads: int = 1) -> None:
+    """Numbers come one for each of the model's groups, or if `apart` for each component."""
+
+    def __init__(
+        self, model: Model, sector: Sector, t: float, threads: int = 1, apart: bool = False
+    ) -> None:
+        self.group_of = [*range(model.components)] if apart else model.group_of
+        self.links = [(link.source, link.frozen(t, sector.restrict)) for link in model.links]
+        self.unit_masses = set(model.atomic_masses) == {1}
         self.model, self.sector, self.threads = model, sector, threads
         # All but the trap along Hermite axes, which is exact in their modes.
         self.potential: Reals | None = None
@@ -57,26 +64,32 @@ class Hamiltonian:
         return [gamma if isinstance(axis, Hermite) else 0.0 for axis, gamma in axes]
 
     @cached_property
-    def _matrices(self) -> list[Reals | None]:
-        lines = zip(self.sector.lines, self.gammas, strict=True)
-        return [None if line.long else line.hamiltonian(gamma) for line, gamma in lines]
+    def atomic_masses(self) -> Reals:
+        return self.per_component(self.model.atomic_masses)
 
     @cached_property
     def whole_potential(self) -> Reals:
         """The trap and all the potentials, on the nodes."""
         total = np.zeros((1, *self.sector.shape)) if self.potential is None else self.potential
         for line, gamma in zip(self.sector.lines, self.gammas, strict=True):
-            total = total + shaped(0.5 * (gamma * line.axis.nodes[line.kept]) ** 2, line.at)
+            trap = shaped(0.5 * (gamma * line.axis.nodes[line.kept]) ** 2, line.at)
+            total = total + (trap if self.unit_masses else self.atomic_masses * trap)
         return total
 
-    def _along(self, line: Line, matrix: Reals | None, psi: Array) -> Array:
-        """A line's matrix, or with none its kinetic energy by fast transforms."""
+    def _along(self, line: Line, gamma: float, psi: Array) -> Array:
+        """Kinetic energy and this trap. For a mass m that is 1 / m of those with the trap m γ."""
+        if self.unit_masses:
+            return self._at_unit_mass(line, gamma, psi)
+        each = zip(self.model.atomic_masses, psi, strict=True)
+        return np.array([self._at_unit_mass(line, m * gamma, part) / m for m, part in each])
+
+    def _at_unit_mass(self, line: Line, gamma: float, psi: Array) -> Array:
         if is_framed(line.axis):
             curvature = line.modes.derivative(line.modes.derivative(psi, line.at), line.at)
-            trap = 0.5 * (self.gammas[line.at] * line.axis.nodes) ** 2
+            trap = 0.5 * (gamma * line.axis.nodes) ** 2
             return np.asarray(shaped(trap, line.at) * psi - 0.5 * curvature)
-        if matrix is not None:
-            return along(matrix, psi, line.at, self.threads)
+        if not line.long:
+            return along(line.hamiltonian(gamma), psi, line.at, self.threads)
         modes = shaped(line.modes.kinetic.diagonal, line.at) * line.modes.forward(psi, line.at)
         part = line.modes.backward(modes, line.at)
         return np.ascontiguousarray(part.real) if self.sector.real else part
@@ -84,13 +97,20 @@ class Hamiltonian:
     def linear(self, psi: Array) -> Array:
         """The part of Hψ that is linear in ψ."""
         total = None if self.potential is None else self.potential * psi
-        for line, matrix in zip(self.sector.lines, self._matrices, strict=True):
-            part = self._along(line, matrix, psi)
+        for line, gamma in zip(self.sector.lines, self.gammas, strict=True):
+            part = self._along(line, gamma, psi)
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         for linear_part in self.model.operators:
             total += linear_part.apply(self.model.basis, psi)
+        for _, link in self.links:
+            total += link(psi)
         return total
+
+    def __call__(self, psi: Array) -> Array:
+        """Hψ."""
+        total = self.linear(psi) + self.mean_field(spectral.density(psi)) * psi
+        return total + self.model.spin.apply(psi) if self.model.spin else total
 
     def cubic_field(self, density: Reals) -> Reals:
         beta = self.model.beta
@@ -104,7 +124,7 @@ class Hamiltonian:
             (
                 channel,
                 FieldMaker(channel.convolver, self.sector.shape, self.threads),
-                self.per_group(channel.part.at(self._t) * channel.shares),
+                self.per_component(channel.part.at(self._t) * channel.shares),
             )
             for channel in channels_of(self.model, self.sector.lines)
         ]
@@ -130,7 +150,7 @@ class Hamiltonian:
         return energies
 
     def mean_field(self, density: Reals) -> Reals:
-        """Hψ is linear(ψ) + mean_field(|ψ|²) ψ."""
+        """All that multiplies ψ, and depends on the densities."""
         field = self.cubic_field(density)
         if self.model.convolutions:
             field += self.distant_field(density)
@@ -140,7 +160,7 @@ class Hamiltonian:
 
     def self_stiffness(self, density: Reals) -> Reals:
         """ρ ∂(mean field)/∂ρ, of each component in its own density."""
-        stiffness: Reals = self.per_group(self.model.beta.diagonal()) * density
+        stiffness: Reals = self.per_component(self.model.beta.diagonal()) * density
         for strength, power in self.nonlinearities:
             stiffness += (power / 2) * strength * density ** (power / 2)
         return stiffness
@@ -156,11 +176,14 @@ class Hamiltonian:
 
     @cached_property
     def algebra(self) -> Algebra:
-        return Algebra(self.sector.weights, self.model.beta, self.model.coupled, self.sector.real)
+        return Algebra(self.sector.weights, self.model.beta, self.group_of, self.sector.real)
+
+    def per_component(self, numbers: ArrayLike) -> Reals:
+        """Shape them to multiply an array."""
+        return shaped(np.asarray(numbers), -1 - len(self.sector.shape))
 
     def per_group(self, numbers: ArrayLike) -> Reals:
-        """Shape one number for each component, or one for all, to multiply an array."""
-        return shaped(np.asarray(numbers), -1 - len(self.sector.shape))
+        return self.per_component(np.asarray(numbers)[self.group_of])
 
     def point(self, psi: Array, linear: Array, masses: list[float]) -> Point:
         """An empty component has μ = 0."""
@@ -171,6 +194,8 @@ class Hamiltonian:
             for strength, power in self.nonlinearities:
                 field = field + strength * density ** (power / 2)
             rest = linear + field * psi
+        if self.model.spin:
+            rest = rest + self.model.spin.apply(psi)
         return Point(psi, linear, *self.algebra.stationarity(psi, rest, masses))
 
     def energy(self, point: Point, masses: list[float]) -> float:
@@ -194,6 +219,7 @@ class Hamiltonian:
     @cached_property
     def _linear_rounding(self) -> float:
         highest = sum(2 * float(line.modes.kinetic.diagonal.max()) for line in self.sector.lines)
+        highest /= min(self.model.atomic_masses)
         return 2e-16 * (highest + float(np.median(np.abs(self.whole_potential))))
 
     def energy_unit(self, psi: Array) -> float:
@@ -202,13 +228,12 @@ class Hamiltonian:
         if (
             scales[0]
             and self.potential is None
-            and not (self.nonlinearities or self.model.convolutions)
+            and not (self.nonlinearities or self.model.convolutions or self.model.drifts)
             and self.model.beta.min() >= 0
         ):
             return scales[0]
         for line in self.sector.lines:
-            matrix = None if line.long else line.hamiltonian(0.0)
-            kinetic += self.algebra.inner(psi, self._along(line, matrix, psi))
+            kinetic += self.algebra.inner(psi, self._along(line, 0.0, psi))
             if isinstance(line.modes, BoxModes) and line.axis.n > 1:
                 scales.append(0.5 * (math.pi / line.modes.length) ** 2)
         scales.append(2 * kinetic / (self.algebra.inner(psi, psi) * len(self.sector.lines)))

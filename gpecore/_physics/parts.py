@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from gpecore._physics.kernels import Kernel
 from gpecore._space.axis import modes_of
 from gpecore._space.functions import tried_on
 from gpecore._space.states import Basis
+
+
+class Part:
+    """What a term hands over."""
 
 
 class Amplitude:
@@ -49,7 +53,7 @@ class Amplitude:
 
 
 @dataclass(frozen=True)
-class Field:
+class Field(Part):
     """``strength(t) * profile(t) * |ψ|^power`` in the Hamiltonian, on the nodes of one basis.
 
     Its energy density is that times ``|ψ|² * 2 / (power + 2)``.
@@ -89,7 +93,7 @@ class Field:
 
 
 @dataclass(frozen=True, eq=False)
-class Convolution:
+class Convolution(Part):
     """Component i feels ``strength(t) Σ_j matrix[i, j] U ∗ |ψ_j|²``. No matrix means all ones."""
 
     source: str  # the term's name, for messages; in lower case, for its energy
@@ -108,30 +112,7 @@ class Convolution:
         return [*strengths, *self.between(1).ravel(), *self.kernel.fingerprint()]
 
 
-class Mixing(NamedTuple):
-    """A real symmetric matrix between the components. It commutes with the trap."""
-
-    source: str  # the term's name, for messages; in lower case, for its energy
-    matrix: Reals
-    lowest: float  # eigenvalue
-    fingerprint: tuple[float, ...]
-
-    @property
-    def couples(self) -> bool:
-        return bool(np.triu(self.matrix, 1).any())
-
-    def apply(self, basis: Basis, psi: Array) -> Array:
-        return (self.matrix @ psi.reshape(len(psi), -1)).reshape(psi.shape)
-
-    def changes(self, spans: Array, floor: float) -> Array:
-        """exp(-span (H - floor)) - 1 for each span, each as a row."""
-        levels, states = np.linalg.eigh(self.matrix)
-        changes = np.expm1(-np.multiply.outer(spans, levels - floor))
-        result: Array = np.einsum("ik,sk,jk->sij", states, changes, states)
-        return result.reshape(len(spans), -1)
-
-
-class Shearing(ABC):
+class Shearing(Part, ABC):
     """A linear operator on the x and y axes, whose flow with the trap's is made of shears.
 
     It is imaginary, and odd under the reflection of either axis alone.
@@ -164,7 +145,8 @@ def turning_rate(basis: Basis, psi: Array) -> Array:
     return result - y * modes_of(basis.axes[0]).derivative(psi, -basis.dim)
 
 
-class Decay(NamedTuple):
+@dataclass(frozen=True)
+class Decay(Part):
     """A change of the norm: the whole flow becomes ψ_t = -(i + rate) (H - level) ψ."""
 
     source: str
@@ -174,6 +156,3 @@ class Decay(NamedTuple):
     @property
     def fingerprint(self) -> tuple[float, ...]:
         return self.rate, self.level
-
-
-Part: TypeAlias = Field | Convolution | Mixing | Shearing | Decay

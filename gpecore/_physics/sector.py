@@ -102,9 +102,11 @@ def is_symmetric(model: Model, axes: Sequence[int]) -> bool:
     # that only as much as the state reaches it.
     if model.shearing and (0 in axes) != (1 in axes):
         return False
+    if any(drift.axis in axes for drift in model.drifts):
+        return False
     if not all(part.kernel.is_even(axes) for part in model.convolutions):
         return False
-    profiles = (field.profile for field in model.fields if field.profile is not None)
+    profiles = (field.profile for field in model.shaped if field.profile is not None)
     return all(not callable(p) and _is_even(model.basis, p, axes) for p in profiles)
 
 
@@ -132,7 +134,7 @@ def sector_of(
         )
         shared = signs in ({1}, {-1}) and is_symmetric(model, [index])
         parities.append(signs.pop() if shared else 0)
-    real = imaginary and not model.shearing and (psi.dtype.kind != "c" or not psi.imag.any())
+    real = imaginary and model.is_real and (psi.dtype.kind != "c" or not psi.imag.any())
     return Sector(basis, parities, real)
 
 
@@ -174,7 +176,7 @@ class Projector:
         self._reflections = [
             (axes, signs)
             for axes, signs in reflections_of(model.basis, psi, free)
-            if not (model.coupled and np.ptp(signs)) and is_symmetric(model, axes)
+            if not (model.coupler and np.ptp(signs)) and is_symmetric(model, axes)
         ]
 
     def __call__(self, values: Array) -> Array:

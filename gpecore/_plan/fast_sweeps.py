@@ -59,7 +59,8 @@ class FastTransform:
             factors = turns(modes.reshape(-1, 1, lanes) * across[1:], n)
             wavenumbers = modes.reshape(-1, 1, lanes) + rows * across
         if isinstance(axis, Fourier):
-            self.energies = kinetic[lane_order(wavenumbers).ravel() if dim == 1 else order]
+            self.modes = lane_order(wavenumbers).ravel() if dim == 1 else order
+            self.energies = kinetic[self.modes]
             self.twiddles = _as_vectors(factors) if dim == 1 else None
             return
         row_of = np.argsort(order)

@@ -1,5 +1,6 @@
 """The linear flow as passes of the engine, and the tables that give it a length."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -15,7 +16,14 @@ from gpecore._physics.lines import Line, eigenmodes
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
 from gpecore._physics.sector import Sector
-from gpecore._plan.fast_sweeps import FastSweep, fast_transform, needs_scipy, radices_for
+from gpecore._plan.factors import Factor, Mix, drift_factors
+from gpecore._plan.fast_sweeps import (
+    FastSweep,
+    FastTransform,
+    fast_transform,
+    needs_scipy,
+    radices_for,
+)
 from gpecore._plan.layout import Layout
 from gpecore._plan.shear import Shear
 from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
@@ -70,23 +78,55 @@ class LinearFlow:
         self._threads, self._lengths = threads, lengths
         self._imaginary, self._floored = imaginary, floored
         self.left_over = model.fields  # for the pointwise flow
-        self._mixing_floor = self.floor = model.mixing.lowest if model.mixing and floored else 0.0
         self._rates = np.empty(0, complex)
         self._parts: list[_Part] = []
         self._unnormalised: list[tuple[slice, float]] = []  # entries, and the factor they hold
         self._known: dict[object, tuple[Reals, Matrices]] = {}
         self._entries: dict[object, slice] = {}
         lines = sector.lines
-        sweeps = [self._along(k, line) for k, line in enumerate(lines) if not model.turns(k)]
+        self.floor, self.passes, self.sweeps = 0.0, list[_engine.Pass](), list[Sweep]()
+        # Runs of components that have one mass.
+        self._kinds = [
+            (mass, range((run := [k for k, _ in members])[0], run[-1] + 1))
+            for mass, members in itertools.groupby(enumerate(model.atomic_masses), lambda p: p[1])
+        ]
+        for index, line in enumerate(lines):
+            if not model.turns(index):
+                self._add_axis(index, line)
         self._shears = [Shear(lines[k], lines[1 - k], layout) for k in (0, 1) if model.shearing]
         if self._shears:
-            outer, inner = (self._sheared(shear) for shear in self._shears)
-            sweeps += [outer, inner, outer]
-        self.passes = [sweep.engine_pass for sweep in sweeps]
-        if model.mixing:
-            self.passes.append(_engine.Pass.mix())
-        self.sweeps = sweeps
-        self.uses_blas = any(sweep.uses_blas for sweep in sweeps)
+            for shear in (*self._shears, self._shears[0]):
+                for _, components in self._kinds:
+                    self._add_pass(self._sheared(shear, components), components)
+        self._before, self._after = self._factors()
+        self.passes = [factor.engine_pass for factor, _ in self._before] + self.passes
+        self.turning = len(self._before), len(self.passes)
+        self.passes += [factor.engine_pass for factor, _ in self._after]
+        self.sweeps += [factor.sweep for factor, _ in self._after if factor.sweep]
+        self.uses_blas = any(sweep.uses_blas for sweep in self.sweeps)
+
+    def _add_pass(self, sweep: Sweep, components: range) -> None:
+        self.sweeps.append(sweep)
+        self.passes.append(sweep.engine_pass.only(components.start, components.stop))
+
+    def _by_scipy(self, line: Line, components: range) -> Sweep:
+        return ScipySweep(line, self._layout, self._unpadded, components, self._threads)
+
+    def _factors(self) -> tuple[list[tuple[Factor, float]], list[tuple[Factor, float]]]:
+        """Those that come before and after the kinetic energy, with their shares of the length."""
+        model, groups = self._model, list[list[Factor]]()
+        if model.mixing is not None:
+            floor = float(np.linalg.eigvalsh(model.mixing)[0]) if self._floored else 0.0
+            self.floor += floor
+            groups.append([Mix(model.mixing, floor)])
+        for drift in model.drifts:
+            line = self._sector.lines[drift.axis]
+            groups.append(drift_factors(drift.matrix, line, self._layout, self._by_scipy))
+        if not model.drifts and not (groups and model.splitter and len(self._kinds) > 1):
+            return [], [(factor, 1.0) for group in groups for factor in group]
+        # They do not all commute, so the flow is a palindrome.
+        before = [(factor, 0.5) for group in groups for factor in group]
+        return before, [(factor, 0.5) for group in groups[::-1] for factor in group]
 
     @cached_property
     def _unpadded(self) -> Array:
@@ -102,46 +142,59 @@ class LinearFlow:
             self.left_over = self.left_over + self._model.box_trap(index)
             return None
         self.left_over = [f for f in self.left_over if not any(f is taken for taken in own)]
-        profiles = [np.asarray(field.at(0)) for field in own + self._model.box_trap(index)]
+        profiles = [np.asarray(field.at(0)) for field in own]
         on_axis = tuple(slice(None) if k == index else 0 for k in range(self._layout.dim))
         total: Reals = np.sum([profile[on_axis] for profile in profiles], axis=0)
         return total
 
-    def _add_part(self, energies: Reals, key: object = None, whole: Matrices | None = None) -> None:
-        floor = float(energies.min()) if self._floored else 0.0
+    def _add_axis(self, index: int, line: Line) -> None:
+        potential = self._absorb(index, line)
+        found = [self._along(index, line, potential, *kind) for kind in self._kinds]
+        floor = min(float(energies.min()) for _, energies, _, _ in found) if self._floored else 0.0
         self.floor += floor
-        key = None if self._model.inner_times else key
-        entries = self._entries.get(key)
-        if entries is None:
-            entries = slice(len(self._rates), len(self._rates) + len(energies))
-            self._rates = np.concatenate([self._rates, floor - energies])
-        if key:
-            self._entries[key] = entries
-        self._parts.append(_Part(entries, whole))
+        for (sweep, energies, key, whole), (mass, components) in zip(
+            found, self._kinds, strict=True
+        ):
+            shared = None if self._model.inner_times or key is None else (key, mass, floor)
+            entries = self._entries.get(shared)
+            if entries is None:
+                entries = slice(len(self._rates), len(self._rates) + len(energies))
+                self._rates = np.concatenate([self._rates, floor - energies])
+                if isinstance(key, FastTransform):
+                    self._unnormalised.append((entries, key.scale))
+            if shared:
+                self._entries[shared] = entries
+            self._parts.append(_Part(entries, whole))
+            self._add_pass(sweep, components)
 
-    def _along(self, index: int, line: Line) -> Sweep:
-        layout, real, potential = self._layout, self._sector.real, self._absorb(index, line)
+    def _along(
+        self, index: int, line: Line, potential: Reals | None, mass: float, components: range
+    ) -> tuple[Sweep, Reals, object, Matrices | None]:
+        """A sweep, its energies, what tells equal ones, and the matrices of a whole propagator."""
+        layout, real = self._layout, self._sector.real
         if needs_scipy(line, layout):
-            self._add_part(line.modes.kinetic.diagonal)
-            return ScipySweep(line, layout, self._unpadded, self._threads)
+            return self._by_scipy(line, components), line.modes.kinetic.diagonal / mass, None, None
         fast = radices_for(line.axis, layout.dim, layout.lanes)
         if fast and not line.parity and potential is None:
             transform = fast_transform(line.axis, layout)
-            if transform not in self._entries:
-                entries = slice(len(self._rates), len(self._rates) + len(transform.energies))
-                self._unnormalised.append((entries, transform.scale))
-            self._add_part(transform.energies, transform)
-            return FastSweep(line, layout)
-        gamma = self._model.eq.gamma[index] if isinstance(line.axis, Hermite) else 0.0
-        key = (line.axis, line.parity, gamma) if potential is None else index
+            return FastSweep(line, layout), transform.energies / mass, transform, None
+        # At a mass m, H is 1 / m of that with the trap m γ and the potential m V.
+        gamma = mass * self._model.eq.gamma[index]
+        if potential is not None:
+            potential = mass * potential
+        if not isinstance(line.axis, Hermite):
+            if potential is not None:
+                potential = potential + 0.5 * (gamma * line.axis.nodes) ** 2
+            gamma = 0.0
+        key = (line.axis, line.parity, gamma) if potential is None else (index, mass)
         if key not in self._known:
             self._known[key] = self._diagonalised(line, gamma, potential)
         energies, matrices = self._known[key]
         size = 8 * self._lengths * math.prod(matrices.propagator_shape(self._imaginary))
         whole = layout.dim > 1 and 0 < size <= PROPAGATOR_BYTES
-        self._add_part(energies, matrices, matrices if whole else None)
         method = "real matrix" if self._imaginary else "complex matrix"
-        return DenseSweep(line, layout, matrices, real, method if whole else None)
+        sweep = DenseSweep(line, layout, matrices, real, method if whole else None)
+        return sweep, energies / mass, matrices, matrices if whole else None
 
     def _diagonalised(
         self, line: Line, gamma: float, potential: Reals | None
@@ -160,10 +213,10 @@ class LinearFlow:
         energies = np.concatenate([*(block.energies for block in blocks), spare])
         return energies, Matrices(line, self._layout, [block.values for block in blocks])
 
-    def _sheared(self, shear: Shear) -> Sweep:
+    def _sheared(self, shear: Shear, components: range) -> Sweep:
         line, layout = shear.line, self._layout
         if shear.by_scipy:
-            return ScipySweep(line, layout, self._unpadded, self._threads)
+            return self._by_scipy(line, components)
         if shear.pairs is None:
             return FastSweep(line, layout, shear.strides)
         matrices = Matrices(line, layout, [shear.pairs.even, shear.pairs.odd])
@@ -180,10 +233,11 @@ class LinearFlow:
             propagators[entries.start] if whole else diagonal[:, entries]
             for entries, whole in self._parts
         ]
-        shears = [shear.new_table(lengths) for shear in self._shears]
-        per_pass += shears + shears[:1]
-        if self._model.mixing:
-            per_pass.append(np.empty((lengths, 4), complex))
+        shears = [shear.new_table(lengths) for shear in self._shears for _ in self._kinds]
+        per_pass += shears + shears[: len(self._kinds)]
+        own = {factor: factor.new_table(lengths) for factor, _ in self._after}
+        per_pass = [own[factor] for factor, _ in self._before] + per_pass
+        per_pass += [own[factor] for factor, _ in self._after]
         return Tables(diagonal, propagators, shears, per_pass, np.ones(lengths, np.intc))
 
     def fill(self, tables: Tables, spans: Complexes, by_axis: Complexes | None = None) -> None:
@@ -199,8 +253,9 @@ class LinearFlow:
             spans = spans / repeats
             for row, span in enumerate(spans):
                 factors = shearing.shears(gamma, -1j * span)
-                for shear, table, factor in zip(self._shears, tables.shears, factors, strict=True):
-                    shear.fill(table[row], factor, self._expm1)
+                each = itertools.product(zip(self._shears, factors, strict=True), self._kinds)
+                for ((shear, factor), (mass, _)), table in zip(each, tables.shears, strict=True):
+                    shear.fill(table[row], factor, mass, self._expm1)
         np.multiply(spans[:, None], self._rates, out=tables.diagonal)
         for own, (entries, _) in zip(
             () if by_axis is None else by_axis.T, self._parts, strict=False
@@ -214,5 +269,5 @@ class LinearFlow:
                 whole.fill_propagators(
                     tables.propagators[entries.start], tables.diagonal[:, entries]
                 )
-        if self._model.mixing:
-            tables.per_pass[-1][...] = self._model.mixing.changes(spans, self._mixing_floor)
+        for (factor, share), table in zip(self._after[::-1], tables.per_pass[::-1], strict=False):
+            factor.fill(table, share * spans)

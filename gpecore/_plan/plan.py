@@ -1,6 +1,5 @@
 """A plan binds an equation, a basis and schemes into tables and scratch space for the engine."""
 
-import functools
 import math
 
 import numpy as np
@@ -13,13 +12,15 @@ from gpecore._base.types import Array, Reals
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Field
 from gpecore._physics.sector import Sector, sector_of
+from gpecore._plan.chains import encoded_chains, is_strang
 from gpecore._plan.clock import Clock
 from gpecore._plan.fast_sweeps import needs_scipy, radices_for
 from gpecore._plan.layout import Layout
 from gpecore._plan.linear_flow import LinearFlow
-from gpecore._plan.pointwise_flow import distant_sources, pointwise_flow, stages
+from gpecore._plan.pointwise_flow import distant_sources, most_sources, pointwise_flow
+from gpecore._plan.stages import changes_fields
 from gpecore._plan.sweeps import scratch_needed
-from gpecore._schemes.scheme import Chain, Flow, Recipe, Scheme, makeup_of
+from gpecore._schemes.scheme import Chain, Recipe, Scheme, makeup_of
 from gpecore._space.accepting import refuse_frames
 from gpecore._space.boxes import LONGEST_HALVED_BOX
 from gpecore._space.states import State
@@ -44,9 +45,14 @@ def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Schem
             f"{'imaginary time' if imaginary else model.irreversible} cannot take: "
             "use schemes.affine, schemes.extrapolated or schemes.strang"
         )
-    if model.coupled and makeup_of(scheme).needs_kinetic:
+    makeup = makeup_of(scheme)
+    needs_exact = scheme.order > 2 and not (makeup.substeps or is_strang(makeup.chains[0]))
+    culprit = (
+        model.coupler or model.splitter
+    ) * makeup.needs_kinetic or model.splitter * needs_exact
+    if culprit:
         raise ValueError(
-            f"scheme {scheme} would lose its order with a {model.coupler} coupling: "
+            f"scheme {scheme} would lose its order with a {culprit} coupling: "
             "use schemes.extrapolated or schemes.yoshida"
         )
     return scheme
@@ -65,7 +71,7 @@ def fastest_sector(model: Model, psi: Array) -> Sector:
 
 def flow_work(model: Model, sector: Sector) -> float:
     """Roughly the flops of one linear and one pointwise flow."""
-    per_node = 60 + 900 * len(model.convolutions)
+    per_node = 60 + 200 * len(model.drifts) + 900 * len(model.convolutions)
     for line in sector.lines:
         fast = not line.parity and radices_for(line.axis, model.basis.dim, 4)
         per_node += 130 if fast else 400 if line.long else line.n * (8 if line.parity else 4)
@@ -147,8 +153,7 @@ class Plan:
         self._size = size
         weights, factors = layout.periodic([line.weights for line in sector.lines])
         self._distant = distant_sources(model, sector, layout, threads)
-        planes, sources = model.components * parts, len(self.fields) + model.components + 2
-        sources += len(self._distant.fields)
+        planes, sources = model.components * parts, most_sources(model, self.fields, self._distant)
         scratch = max(scratch_needed(sweep, planes, sources) for sweep in self.linear.sweeps)
         self.engine = _engine.Engine(
             kernels.table,
@@ -169,11 +174,12 @@ class Plan:
             scratch=aligned_zeros(threads, round_up(scratch, 8)),
             round_steps=_round_steps(largest.chains[0], size) if in_place else 1,
             passes=self.linear.passes,
+            turning=self.linear.turning,
             chains_side_by_side=side_by_side,
             blas_limit=serial_blas if self.linear.uses_blas else None,
         )
         self.engine.drift = 0 if self.rate.real else LARGEST_DRIFT
-        self.set_pointwise(model.beta, self.fields)
+        self.set_pointwise(model, self.fields)
 
     def _threading(self, recipe: Recipe, threads: object) -> tuple[bool, int]:
         """Whether threads take whole chains, and how many there are."""
@@ -191,18 +197,17 @@ class Plan:
         most = most_threads(model, sector) if len(sector.shape) > 1 or calls_python else 1
         return False, limits.thread_count(threads, worthwhile, most)
 
-    def set_pointwise(self, beta: Reals, fields: list[Field]) -> bool:
+    def set_pointwise(self, model: Model, fields: list[Field]) -> bool:
         """False, and no change, while another thread is stepping."""
         flow = pointwise_flow(
+            model,
             fields,
-            beta,
             self.offsets,
             self.rate,
             self.sector,
             self._layout,
             self.clock,
             self.linear.sweeps,
-            self.model.dilution,
             self._distant,
         )
         return self.engine.replace_pointwise(flow)
@@ -225,79 +230,16 @@ class Plan:
         return self.sector.state(self.values(), self.model.psi_shape, t)
 
 
-def _unmerged(chain: Chain) -> Chain:
-    """Split the inner pointwise flows of a chain of Strang steps into their two halves."""
-    if chain[0].linear or chain[-1].linear:
-        return chain
-    flows = [chain[0]]
-    for flow in chain[1:-1]:
-        flows += [flow] if flow.linear else [Flow(False, flow.length / 2)] * 2
-    return (*flows, chain[-1])
-
-
-def _with_cubes_cancelled(chain: Chain) -> Chain:
-    """Cut some linear flows in two, so that the cubes of all their lengths add up to zero.
-
-    The shears of a rotating flow are exact for what the basis resolves, and off by length³ for its
-    top modes. Extrapolation and triple jumps cancel that; other compositions need this.
-    """
-    lengths = [float(flow.length) for flow in chain if flow.linear]
-    cubes = sum(length**3 for length in lengths)
-    if min(lengths) > 0 or abs(cubes) < 1e-12:
-        return chain
-    chosen = min(lengths) if cubes > 0 else max(lengths)
-    # The parts a and b have a + b = chosen and a³ + b³ = chosen³ - 3 a b chosen.
-    spread = math.sqrt(chosen**2 / 4 - cubes / (3 * chosen * lengths.count(chosen)))
-    flows = []
-    for flow in chain:
-        if flow == (True, chosen):
-            flows += [Flow(True, chosen / 2 + spread), Flow(True, chosen / 2 - spread)]
-            spread = -spread  # a palindrome stays one
-        else:
-            flows.append(flow)
-    return tuple(flows)
-
-
-@functools.lru_cache(64)
-def _encoded(
-    recipe: Recipe, inexact: bool, sheared: bool, timed: bool
-) -> tuple[list[list[tuple[bool, int, float]]], Reals, Reals, Reals]:
-    """For the engine: the chains, longest first; their weights; and what their slots stand for.
-
-    A linear flow's slot is its length, and with `timed` also its start.
-    """
-    order = sorted(range(len(recipe.chains)), key=lambda k: -len(recipe.chains[k]))
-    chains = [_unmerged(recipe.chains[k]) if inexact else recipe.chains[k] for k in order]
-    if sheared:
-        chains = [_with_cubes_cancelled(chain) for chain in chains]
-    lengths: dict[tuple[float, float], int] = {}
-    clocks: dict[float, int] = {}
-    encoded = []
-    for chain in chains:
-        clock, flows = 0.0, []
-        for linear, exact in chain:
-            length = float(exact)
-            if linear:
-                slot = lengths.setdefault((length, round(clock, 15) * timed), len(lengths))
-                clock += length
-            else:
-                slot = clocks.setdefault(round(clock, 15), len(clocks))
-            flows.append((linear, slot, length))
-        encoded.append(flows)
-    weights = np.array([[row[k] for k in order] for row in recipe.weights], float)
-    return encoded, weights, np.array(list(clocks), float), np.reshape(list(lengths), (-1, 2))
-
-
 class Program:
     """A recipe on a plan, with its tables for one length of step at a time."""
 
     def __init__(self, plan: Plan, recipe: Recipe) -> None:
         self._plan, self._dt = plan, math.nan
-        # Two halves of an inexact flow are not one whole, and extrapolation would notice.
-        several = len(stages(plan.fields, plan.model.components)) > 1 or plan.model.convolutions
-        inexact = bool(plan.rate.real and several)
-        chains, weights, clocks, lengths = _encoded(
-            recipe, inexact, bool(plan.model.shearing), bool(plan.model.inner_times)
+        chains, weights, clocks, lengths = encoded_chains(
+            recipe,
+            changes_fields(plan.model, plan.rate),
+            bool(plan.model.shearing),
+            bool(plan.model.inner_times),
         )
         self._spans = lengths[:, 0] * complex(plan.rate)
         self._ends = np.stack([lengths[:, 1], lengths.sum(axis=1)])

@@ -9,11 +9,13 @@ import numpy as np
 from gpecore import _engine
 from gpecore._base.types import Reals
 from gpecore._physics.convolver import channels_of
+from gpecore._physics.couplings import Linking
 from gpecore._physics.model import Model
 from gpecore._physics.parts import Amplitude, Field
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
 from gpecore._plan.layout import Layout
+from gpecore._plan.stages import CARRIED, Source, Stage, changes_fields, stages_of
 from gpecore._plan.sweeps import Sweep
 
 
@@ -33,18 +35,6 @@ def _move(
         nodes[...] = sector.restrict(clock.value(profile, t))
 
 
-def stages(fields: list[Field], components: int) -> list[tuple[int, int, float]]:
-    """The exactly solvable parts of a dissipative flow, as (component, source, share).
-
-    Several parts are run as a palindrome. That is symmetric in time, which is all that the
-    forward-only schemes need to keep their order.
-    """
-    nonlinear = range(sum(field.power > 0 for field in fields))
-    parts = [(c, source) for source in [*nonlinear, -1] for c in range(components)]
-    halves = [(c, source, 0.5) for c, source in parts[:-1]]
-    return [*halves, (*parts[-1], 1.0), *halves[::-1]]
-
-
 class Distant(NamedTuple):
     """The convolutions, and what feels each: (plane, factor, strength, component or -1 for all)."""
 
@@ -62,21 +52,61 @@ def distant_sources(model: Model, sector: Sector, layout: Layout, threads: int) 
     return found
 
 
+def _source_of(
+    field: Field, plane: Reals | None, amplitudes: list[Amplitude], factor: float = 1.0
+) -> Source:
+    """A function of time joins the amplitudes."""
+    component, strength = -1 if field.component is None else field.component, field.strength
+    if not callable(strength):
+        return Source(plane, factor * strength, field.power, component, -1)
+    if strength not in amplitudes:
+        amplitudes.append(strength)
+    return Source(plane, factor, field.power, component, amplitudes.index(strength))
+
+
+def _linked(
+    link: Linking,
+    sector: Sector,
+    layout: Layout,
+    sources: list[Source],
+    amplitudes: list[Amplitude],
+) -> list[Stage]:
+    """Its diagonal joins the potentials, and each pair of components is a stage."""
+    for component, level in enumerate(link.matrix.diagonal().real.tolist()):
+        if level:
+            own = Field(None, link.strength, component=component)
+            sources.append(_source_of(own, None, amplitudes, level))
+    first, carried = len(sources), Field(None, link.strength, component=CARRIED)
+    for part in (np.real, np.imag):
+        plane = None if link.profile is None else layout.padded(part(sector.restrict(link.profile)))
+        sources.append(_source_of(carried, plane, amplitudes))
+    return [
+        Stage("link", i, j, first, (entry.real, entry.imag))
+        for (i, j), entry in np.ndenumerate(np.triu(link.matrix, 1))
+        if entry
+    ]
+
+
+def most_sources(model: Model, fields: list[Field], distant: Distant) -> int:
+    """With room for the potentials that a stepper may be given later."""
+    links = len(model.links) * (model.components + 2)
+    return len(fields) + len(distant.fields) + links + model.components + 2
+
+
 def pointwise_flow(
+    model: Model,
     fields: list[Field],
-    beta: Reals,
     offsets: Reals,
     rate: complex,
     sector: Sector,
     layout: Layout,
     clock: Clock,
     sweeps: Sequence[Sweep],
-    dilution: Amplitude | None,
     distant: Distant,
 ) -> _engine.Pointwise:
-    """ψ_t = -rate (offsets + beta |ψ|² + fields) ψ. The caller may change `offsets` later."""
-    sources: list[tuple[Reals | None, float, float, int, int]] = []
-    amplitudes = [dilution] if dilution else []
+    """ψ_t = -rate (offsets + beta |ψ|² + the rest) ψ. The caller may change `offsets` later."""
+    sources: list[Source] = []
+    amplitudes = [model.dilution] if model.dilution else []
     moving: list[tuple[Callable[[float], Reals], Reals]] = []
     summed: dict[int, Reals] = {}
     by_axis = [np.zeros(n) for n in sector.shape]
@@ -86,44 +116,36 @@ def pointwise_flow(
         assert field.axis is not None
         on_axis = tuple(slice(None) if k == field.axis else 0 for k in range(layout.dim))
         by_axis[field.axis] += sector.restrict(np.asarray(field.at(0)))[on_axis]
-    fields = [field for field in fields if not any(field is taken for taken in separable)]
-    for field in sorted(fields, key=lambda field: not field.power):  # the order of `stages`
-        component = -1 if field.component is None else field.component
-        profile, strength, amplitude = field.profile, field.strength, -1
-        if callable(strength):
-            amplitudes.append(strength)
-            strength, amplitude = 1.0, len(amplitudes) - 1
-        plane = None
+    for field in (field for field in fields if not any(field is taken for taken in separable)):
+        profile, plane = field.profile, None
         if callable(profile):
             plane = layout.padded(0.0)
             moving.append((profile, layout.nodes_of(plane)))
-        elif profile is not None and (field.power or amplitude >= 0):
+        elif profile is not None and (field.power or callable(field.strength)):
             plane = layout.padded(sector.restrict(profile))
         elif profile is not None:
+            component = -1 if field.component is None else field.component
             if component not in summed:
                 summed[component] = layout.padded(0.0)
-            layout.nodes_of(summed[component])[...] += strength * sector.restrict(profile)
+            layout.nodes_of(summed[component])[...] += sector.restrict(np.asarray(field.at(0)))
             continue
-        sources.append((plane, strength, field.power, component, amplitude))
-    sources += [(plane, 1.0, 0.0, component, -1) for component, plane in summed.items()]
+        sources.append(_source_of(field, plane, amplitudes))
+    links = [s for link in model.links for s in _linked(link, sector, layout, sources, amplitudes)]
     for plane, factor, strength, component in distant.fields:
-        if callable(strength) and strength not in amplitudes:
-            amplitudes.append(strength)
-        if callable(strength):
-            sources.append((plane, factor, 0.0, component, amplitudes.index(strength)))
-        else:
-            sources.append((plane, factor * strength, 0.0, component, -1))
+        sources.append(_source_of(Field(None, strength, 0, component), plane, amplitudes, factor))
+    sources += [Source(plane, 1.0, 0.0, component, -1) for component, plane in summed.items()]
     lines = {sweep.lines.axis: sweep.lines for sweep in sweeps if separable}
-    sources += [(None, 1.0, 0.0, -1, -1)] * bool(separable)
+    sources += [Source(None, 1.0, 0.0, -1, -1)] * bool(separable)
     return _engine.Pointwise(
         rate,
-        np.ascontiguousarray(beta),
+        np.ascontiguousarray(model.beta),
         offsets,
         sources,
-        stages(fields, len(beta)),
+        stages_of(model, sources, links, bool(rate.real)),
         partial(_tabulate, clock, amplitudes) if amplitudes else None,
         partial(_move, clock, sector, moving) if moving else None,
         [layout.apart(lines[axis], by_axis) for axis in sorted(lines)],
-        dilution is not None,
+        model.dilution is not None,
         distant.compiled,
+        changes_fields(model, rate),
     )

@@ -13,6 +13,15 @@ from gpecore._space.axis import MomentumPairs
 from gpecore._space.boxes import FourierModes
 
 
+def pair_entries(pairs: MomentumPairs, changes: Complexes) -> Complexes:
+    """From those at p, then -p: the changes of the even and the odd mode, and between them."""
+    plus, minus = np.split(changes, 2)
+    entries = np.stack([0.5 * (plus + minus)] * 2 + [-0.5j * (plus - minus)], axis=1)
+    alone = pairs.momenta == 0
+    entries[alone, 0], entries[alone, 1], entries[alone, 2] = plus[alone], minus[alone], 0
+    return entries
+
+
 class Shear:
     """exp(-i (a p² / 2 + b q p + c q² / 2)), for the momentum p of one axis and q of the other.
 
@@ -49,8 +58,10 @@ class Shear:
         first = self.line.at == -self._dim
         return np.empty((lengths, *shape[:: 1 if first else -1], *[1] * (self._dim - 2)), complex)
 
-    def fill(self, table: Array, factor: Array, expm1: Callable[[Complexes], None]) -> None:
-        a, b, c = -1j * factor
+    def fill(
+        self, table: Array, factor: Array, mass: float, expm1: Callable[[Complexes], None]
+    ) -> None:
+        a, b, c = -1j * factor * (1 / mass, 1, mass)
         q = self._positions
         changes = np.multiply.outer(b * self._momenta, q)
         changes += a * self._kinetic[:, None]
@@ -62,10 +73,7 @@ class Shear:
         if self.pairs is None:
             entries = changes[:, None] / self.line.n
         else:
-            plus, minus = np.split(changes, 2)
-            entries = np.stack([0.5 * (plus + minus)] * 2 + [-0.5j * (plus - minus)], axis=1)
-            alone = self.pairs.momenta == 0
-            entries[alone, 0], entries[alone, 1], entries[alone, 2] = plus[alone], minus[alone], 0
+            entries = pair_entries(self.pairs, changes)
         for part, values in enumerate((entries.real, entries.imag)):
             if self._dim == 2:
                 table[0, :, part::2, : len(q)] = values

@@ -35,7 +35,11 @@ def scratch_needed(sweep: Sweep, planes: int, sources: int) -> int:
     return (2 * (planes + 1) + sources) * sweep.lines.tile_plane + work
 
 
-def _scipy_flow(axis: Box, at: int, values: Array, threads: int, table: Array) -> None:
+def _scipy_flow(
+    axis: Box, at: int, whole: Array, components: range, threads: int, table: Array
+) -> None:
+    whole[: components.start] = whole[components.stop :] = 0
+    values = whole[components.start : components.stop]
     workers = threads if _engine.threads_work() else 1
     modes = modes_of(axis).fast_transform(values, at, False, workers)
     table = table if modes.dtype.kind == "c" else table.real
@@ -46,9 +50,11 @@ def _scipy_flow(axis: Box, at: int, values: Array, threads: int, table: Array) -
 
 
 class ScipySweep(Sweep):
-    def __init__(self, line: Line, layout: Layout, unpadded: Array, threads: int) -> None:
+    def __init__(
+        self, line: Line, layout: Layout, unpadded: Array, components: range, threads: int
+    ) -> None:
         assert isinstance(line.axis, Box)
-        flow = partial(_scipy_flow, line.axis, line.at, unpadded, threads)
+        flow = partial(_scipy_flow, line.axis, line.at, unpadded, components, threads)
         self.lines = layout.lines_along(line.at, False, layout.lanes)
         self.engine_pass = _engine.Pass.sweep(
             "elsewhere", self.lines, forward=unpadded, function=flow

@@ -18,10 +18,13 @@ _PARTS, _SAMPLES = 256, 41  # of a history: its samples are under 1/10,000 of th
 def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
     """The constants, then weighted sums of each field, at several times if it changes."""
     numbers = [*model.beta.ravel(), *model.eq.gamma]
-    for part, places in ((model.shearing, 1), (model.decay, 2), (model.mixing, 2)):
+    for part, places in ((model.shearing, 1), (model.decay, 2)):
         numbers += part.fingerprint if part else [0] * places
+    others = (part for part in (*model.couplers, model.spin) if part)
+    numbers += [number for part in others for number in part.fingerprint] or [0, 0]
+    numbers += model.atomic_masses if set(model.atomic_masses) != {1} else []
     times = (t_start + (t_final - t_start) * _PROBES).tolist()
-    for field in model.fields:
+    for field in model.shaped:
         numbers += [field.power, *(-1 if k is None else k for k in (field.component, field.axis))]
         strength, profile = field.strength, field.profile
         numbers += [strength(t) for t in times] if callable(strength) else [strength]

@@ -120,7 +120,7 @@ def doubts_at_rest(model: Model, state: State) -> list[Doubt]:
     if boxes := open_axes(model, state, at_rest=True):
         densities = marginals(model.basis.axes, stack_of(state))
         doubts += [end_doubt(index, densities[index]) for index in boxes]
-    if fields := judged_fields(model, model.fields):
+    if fields := judged_fields(model, model.shaped):
         found, _ = defects(model, fields, state)
         doubts += [Doubt(defect.error, k, "terms", defect) for k, defect in found.items()]
     return doubts

@@ -15,7 +15,8 @@ from gpecore._space.states import State
 
 def parameters_of(eq: Equation) -> dict[str, Any]:
     """What a file can say of an equation."""
-    return {"beta": eq.beta, "gamma": eq.gamma, "terms": ", ".join(map(repr, eq.terms))}
+    masses = {"atomic_masses": eq.atomic_masses} if eq.atomic_masses else {}
+    return {"beta": eq.beta, "gamma": eq.gamma, "terms": ", ".join(map(repr, eq.terms))} | masses
 
 
 @dataclass
@@ -82,7 +83,7 @@ class GroundState(HasState):
     state : State
     energy : float
     chemical_potential : float or ndarray
-        A mixture has one for each component, unless `Rabi` couples them.
+        A mixture has one for each group of coupled components.
     residual : float
         ``‖Hψ - μψ‖ / ‖ψ‖``.
     iterations : int

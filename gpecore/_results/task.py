@@ -143,7 +143,7 @@ def checked_task(model: Model, asked: Task) -> Task:
     if dt is not None:
         steps_needed(end - start, dt := checks.positive("dt", dt))
         if scheme is None:
-            reversible = not (model.irreversible or model.coupled)
+            reversible = not (model.irreversible or model.coupler or model.splitter)
             scheme = blanes_moan(6) if reversible else extrapolated(6)
     if scheme is not None:
         check_scheme(model, scheme)

@@ -140,6 +140,7 @@ def usual_extents(eq: Equation, masses: Reals) -> list[Extent]:
 def _surveys(eq: Equation) -> list[Survey]:
     lands = [Landscape(eq, component) for component in range(eq.components)]
     differ = any(field.component is not None for land in lands for field in land.potentials)
+    differ = differ or bool(lands[0].potentials and np.ptp(lands[0].parts.atomic_masses))
     return [Survey(land) for land in (lands if differ else lands[:1])]
 
 
@@ -155,13 +156,26 @@ def _rival_sites(survey: Survey, masses: Reals) -> list[Site]:
     ][:MOST_RIVALS]
 
 
+def _holding(land: Landscape, extents: Sequence[Extent]) -> Basis:
+    """The extents are those of atoms of mass 1 at rest."""
+    masses, fitted = land.parts.atomic_masses, []
+    wider, finer = min(masses) ** -0.5, max(masses) ** 0.5
+    if land.has_fields:
+        wider, finer = max(wider, 1), max(finer, 1)
+    for index, extent in enumerate(extents):
+        grown = extent.grown(wider, finer) if (wider, finer) != (1, 1) else extent
+        drift = max(masses) * land.parts.drift_speed(index)
+        fitted.append(grown._replace(wavenumber=grown.wavenumber + 1.3 * drift))
+    return basis_holding(fitted)
+
+
 def prospects(eq: Equation, masses: Reals) -> Prospects:
     """The first candidate holds every well that may be occupied; the others one site each."""
     land = Landscape(eq)
     load, attracts = _load(land, masses), land.attracts
     if not land.has_fields and (all(eq.gamma) or not attracts or eq.dim == 1):
         return Prospects(
-            [Candidate(basis_holding(_harmonic_extents(land, load)), None)], False, math.inf
+            [Candidate(_holding(land, _harmonic_extents(land, load)), None)], False, math.inf
         )
     surveys = _surveys(eq)
     groups = [
@@ -187,16 +201,16 @@ def prospects(eq: Equation, masses: Reals) -> Prospects:
         whole = _hull([whole, rivals[0][0]])
     candidates = []
     try:
-        candidates.append(Candidate(basis_holding(whole), None, held))
+        candidates.append(Candidate(_holding(land, whole), None, held))
     except TooLarge:
         if load > 0 or len(groups) > 1:
             raise
         # Without repulsion the cloud has no reason to share itself out.
-        candidates += [Candidate(basis_holding(one), None) for one in groups[0][:MOST_RIVALS]]
+        candidates += [Candidate(_holding(land, one), None) for one in groups[0][:MOST_RIVALS]]
     if rivals and land.convolutions:
         candidates[0] = candidates[0]._replace(site=sites[0])
     if not repels:
-        candidates += [Candidate(basis_holding(e), site) for e, site in rivals if e is not whole]
+        candidates += [Candidate(_holding(land, e), site) for e, site in rivals if e is not whole]
     leaks = (
         s.land.escape for s in surveys if s.land.escape < s.wells[0].floor - s.wells[0].zero_point
     )

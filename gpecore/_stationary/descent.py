@@ -38,6 +38,11 @@ class Descent:
         return self.hamiltonian.energy(self.point, self.masses)
 
     @property
+    def potentials(self) -> list[float]:
+        """μ of each group."""
+        return self.point.potentials
+
+    @property
     def unit(self) -> float:
         """Residuals are energies, and are judged against this one."""
         return self.hamiltonian.energy_unit(self.point.psi)
@@ -49,8 +54,21 @@ class Descent:
 
     def move_to(self, psi: Array) -> None:
         h = self.hamiltonian
-        psi = h.normalized(self._keep(psi), self.masses)
-        self._arrive(h.point(psi, h.linear(psi), self.masses))
+        psi = self._normalized(self._keep(psi))
+        self._arrive(self._point(psi, h.linear(psi)))
+
+    def _normalized(self, psi: Array) -> Array:
+        return self.hamiltonian.normalized(psi, self.masses)
+
+    def _point(self, psi: Array, linear: Array) -> Point:
+        return self.hamiltonian.point(psi, linear, self.masses)
+
+    def _path(self, direction: Array) -> tuple[float, Callable[[float], list[float]]]:
+        """The squared angle per unit length, and the factors that put a step back on track."""
+        squares = self._per_mass(direction, direction)
+        return max(squares), lambda length: [
+            1 / math.sqrt(1 + length * length * s) for s in squares
+        ]
 
     def _arrive(self, point: Point) -> None:
         self.point = point
@@ -117,20 +135,19 @@ class Descent:
         """Go to where the slope vanishes: near the minimum, energy differences are all rounding."""
         h, start = self.hamiltonian, self.point
         applied = h.linear(direction)
-        squares = self._per_mass(direction, direction)
+        square, factors = self._path(direction)
         initial = self._inner(start.gradient, direction)
-        if not (initial < 0 < max(squares)):
+        if not (initial < 0 < square):
             return 0.0
-        longest = LARGEST_TURN / math.sqrt(max(squares))
+        longest = LARGEST_TURN / math.sqrt(square)
         low, low_slope, high, high_slope = 0.0, initial, math.inf, 0.0
         length = min(self._length, longest)
         for trial in range(12):
-            shrink = [1 / math.sqrt(1 + length * length * square) for square in squares]
+            shrink = factors(length)
             stride = [length * factor for factor in shrink]
-            point = h.point(
+            point = self._point(
                 self._combined(shrink, start.psi, stride, direction),
                 self._combined(shrink, start.linear, stride, applied),
-                self.masses,
             )
             self._length = length
             slope = sum(map(operator.mul, shrink, h.algebra.overlaps(point.gradient, direction)))

@@ -46,7 +46,7 @@ def gradient_flow(
     scheme : schemes.Scheme, optional
         A forward-only scheme. By default ``affine(4)``.
     mass : float or sequence of float
-        For a mixture, that of each component; or the total when `Rabi` couples them.
+        For a mixture, that of each component, or of each group of coupled ones.
     shift : bool
         Subtract the current μ from H during each step, which keeps the scheme's order. False is
         the method as published, whose result is off by O(dt) at every order.
@@ -81,7 +81,7 @@ def gradient_flow(
     history: dict[str, list[float]] = {"energy": [], "step_distance": []}
     with serial_blas, progress_bar(progress, duration) as bar:
         h, psi, keep = problem.reduced(
-            model, stack_of(problem.normalized_seed(seed, masses)), threads
+            model, stack_of(problem.normalized_seed(model, seed, masses)), threads
         )
         plan = Plan(model, h.sector, recipe, threads, imaginary=True, floored=shift)
         Program(plan, recipe).select(duration / max(steps, 1))
@@ -102,7 +102,9 @@ def gradient_flow(
             if step == steps or residual <= wanted or obstacle:
                 break
             if shift:
-                plan.offsets[:] = [plan.linear.floor - mu for mu in potentials]
+                plan.offsets[:] = [
+                    plan.linear.floor - potentials[group] for group in model.group_of
+                ]
             plan.engine.load(psi)
             before, plan.engine.step = plan.engine.mass, 0
             # A state that shrinks this much is lost in the rounding error of its own change.

@@ -42,7 +42,11 @@ class Landscape:
         self.convolutions, self.attracts = parts.convolutions, may_attract(parts)
         self.modulated = may_be_modulated(parts)
         # Atoms that turn with the frame feel the centrifugal potential.
-        self._stiffness = [g * g - self.omega**2 * (k < 2) for k, g in enumerate(eq.gamma)]
+        self._stiffness = [
+            parts.atomic_masses[component] * (g * g - self.omega**2 * (k < 2))
+            for k, g in enumerate(eq.gamma)
+        ]
+        self.parts = parts
 
     @cached_property
     def reaches(self) -> list[float]:

@@ -17,6 +17,7 @@ from gpecore._space.accepting import HasState
 from gpecore._space.states import Basis, State
 from gpecore._stationary import problem
 from gpecore._stationary.candidates import prospects
+from gpecore._stationary.magnetized import checked_magnetization
 from gpecore._stationary.search import Search
 
 _DEFAULT_TOL = checks.Default(1e-10)
@@ -31,6 +32,7 @@ def ground_state(
     tol: float = _DEFAULT_TOL,
     max_iterations: int = 20_000,
     threads: int | None = None,
+    magnetization: float | None = None,
 ) -> GroundState:
     """Minimise the energy at a given mass, by preconditioned conjugate gradients.
 
@@ -42,7 +44,7 @@ def ground_state(
         By default the terms are surveyed at many scales for the lowest state, or the seed's axes
         are taken. The basis is then enlarged until the energy has settled to `tol`.
     mass : float or sequence of float
-        For a mixture, that of each component; or the total when `Rabi` couples them.
+        For a mixture, that of each component, or of each group of coupled ones.
     seed : State, optional
         It is followed to the stationary state that it descends to, and an exact parity is kept.
         Without one, several are tried where there may be several minima, and the lowest is kept.
@@ -53,6 +55,8 @@ def ground_state(
         The most iterations on one basis.
     threads : int, optional
         By default from the problem's size.
+    magnetization : float, optional
+        With `Spin`, the value of ``∫F_z`` to keep. By default it is free.
 
     Returns
     -------
@@ -75,7 +79,8 @@ def ground_state(
     if seed is not None:
         seed = Model.checked_state(eq, seed, "seed")
         basis = seed.basis if basis is None else basis
-    search = Search(eq, masses, float(tol), budget, threads, seed.t if seed else 0.0)
+    mean_spin = checked_magnetization(eq, magnetization, masses)
+    search = Search(eq, masses, float(tol), budget, threads, seed.t if seed else 0.0, mean_spin)
     escape = np.inf
     with serial_blas:
         if basis is not None:

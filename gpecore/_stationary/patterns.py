@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpecore._base.types import Reals
+from gpecore._base.types import Array, Reals
 from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
 from gpecore._physics.model import Model
 from gpecore._space.axis import modes_of
@@ -23,7 +23,7 @@ def _roton(h: Hamiltonian, density: Reals, x: Reals, longest: float, most: float
     if most < 1.3 * longest:
         return 0.0
     wavenumbers = np.geomspace(longest, most, math.ceil(math.log(most / longest, 1.17)) + 1)
-    stiffness = h.self_stiffness(density) - h.per_group(h.model.beta.diagonal()) * density
+    stiffness = h.self_stiffness(density) - h.per_component(h.model.beta.diagonal()) * density
     pulls = np.zeros(len(wavenumbers))
     for index, k in enumerate(wavenumbers):
         wave = np.sin(k * x)
@@ -48,9 +48,9 @@ def _lattices(soft: list[int], dim: int) -> Iterator[Reals]:
         yield np.array([a + sign * b for a, b in pairs for sign in (1, -1)]) / math.sqrt(2)
 
 
-def patterned(model: Model, smooth: Reals) -> Iterator[Reals]:
+def patterned(model: Model, smooth: Array) -> Iterator[Array]:
     """The smooth cloud, modulated along the axes on which it is long enough for that."""
-    basis, h, density = model.basis, hamiltonian_for(model, 0.0), smooth**2
+    basis, h, density = model.basis, hamiltonian_for(model, 0.0), np.abs(smooth) ** 2
     shares = density.sum(axis=0) * basis.weights
     shares /= shares.sum()
     offsets, rotons, widths = [], [], []

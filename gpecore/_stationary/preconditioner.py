@@ -56,6 +56,13 @@ class Preconditioner:
     def __init__(self, hamiltonian: Hamiltonian) -> None:
         self._hamiltonian = hamiltonian
         self._operators: dict[bool, _Separable] = {}
+        self._splittings: Reals | float = 0.0
+        if (
+            hamiltonian.model.mixing is not None
+            and hamiltonian.group_of == [0] * hamiltonian.model.components
+        ):
+            levels = hamiltonian.model.mixing.diagonal().real
+            self._splittings = hamiltonian.per_component(levels - levels.min())
 
     def adapt(self, psi: Array, potentials: list[float]) -> None:
         h, density = self._hamiltonian, spectral.density(psi)
@@ -63,23 +70,32 @@ class Preconditioner:
         mass = float(h.sector.integrate(density).sum())
         mean = float(h.sector.integrate(np.abs(field) * density).sum()) / mass
         zero_point = sum(h.gammas) / 2
-        plain = h.potential is None and all(h.gammas) and not h.model.shearing
+        plain = (
+            h.potential is None
+            and all(h.gammas)
+            and h.unit_masses
+            and not (h.model.shearing or h.model.drifts)
+        )
         weak = plain and mean < 2 * zero_point
         if weak not in self._operators:
             self._operators[weak] = _Separable(h, h.gammas if weak else [0.0] * len(h.gammas))
         self._modes = modes = self._operators[weak]
         self._scale: Reals | None = None
         if weak:
-            self._inverse = 1 / (modes.energies + (1.5 * mean + zero_point))
+            self._inverse = 1 / (modes.energies + (1.5 * mean + zero_point + self._splittings))
             return
         shares = spectral.density(modes.to_modes(psi))
         kinetic = float((shares * modes.energies).sum() / shares.sum()) + modes.lowest
         gap = min(float(line.modes.kinetic.diagonal[:2].max()) for line in h.sector.lines)
         shift = 0.7 * (mean + 2 * kinetic + gap) or 1.0
         stiffness = h.whole_potential + field - h.per_group(potentials)
+        if h.model.mixing is not None:  # a level far above the others is stiff too
+            levels, upper = h.model.mixing.diagonal().real, np.triu(h.model.mixing, 1)
+            stiffness += h.per_component(levels - np.linalg.norm(upper + upper.conj().T, 2))
         if h.sector.real:
             stiffness += 2 * h.self_stiffness(density)
-        self._inverse = shift / (modes.energies + shift)
+        energies = modes.energies if h.unit_masses else modes.energies / h.atomic_masses
+        self._inverse = shift / (energies + shift)
         self._scale = (np.maximum(stiffness, 0) + shift) ** -0.5
 
     def __call__(self, gradient: Array) -> Array:

@@ -36,20 +36,29 @@ LEAST_TOL = 1e-15  # from here up, a residual that is all rounding counts as con
 def checked_masses(eq: Equation, mass: float | Sequence[float]) -> Reals:
     """Also refuses an equation that has no state of rest."""
     check_at_rest(checks.instance("eq", eq, Equation).terms)
-    if coupler := Parts(eq).coupler:
+    parts = Parts(eq)
+    if parts.coupler and parts.groups == 1:
         if checks.is_sequence(mass):
             raise ValueError(
-                f"mass must be one number, the total, when {coupler} couples the components"
+                f"mass must be one number, the total, when {parts.coupler} couples the components"
             )
         return np.array([checks.positive("mass", mass)])
-    masses = checks.one_or_each("mass", mass, eq.components, "component", checks.non_negative)
+    per = "group of coupled components" if parts.coupler else "component"
+    masses = checks.one_or_each("mass", mass, parts.groups, per, checks.non_negative)
     checks.positive("mass, in all,", sum(masses))
     return np.array(masses)
 
 
-def normalized_seed(seed: State, masses: Reals) -> State:
+def normalized_seed(model: Model, seed: State, masses: Reals) -> State:
     try:
-        return seed.normalized(masses.tolist() if len(masses) > 1 else float(masses[0]))
+        if model.groups == 1:
+            return seed.normalized(float(masses[0]))
+        shares = np.ones(model.components)
+        if model.coupler:
+            each = seed.normalized().masses
+            totals = np.bincount(model.group_of, each)[model.group_of]
+            shares = np.divide(each, totals, out=shares, where=totals > 0)
+        return seed.normalized((masses[model.group_of] * shares).tolist())
     except ValueError:
         raise ValueError(
             "seed is zero on every node, in a component that needs mass: "
@@ -65,7 +74,7 @@ class Start(NamedTuple):
     keep: Projector
 
 
-def reduced(model: Model, psi: Array, threads: int | None) -> Start:
+def reduced(model: Model, psi: Array, threads: int | None, apart: bool = False) -> Start:
     refuse_frames(model.basis, "the search for a state of rest")
     sector = sector_of(model, psi, imaginary=True)
     limits.require_memory(
@@ -75,7 +84,7 @@ def reduced(model: Model, psi: Array, threads: int | None) -> Start:
     )
     worthwhile = flow_work(model, sector) / 8 / WORK_PER_THREAD
     count = limits.thread_count(threads, worthwhile, most_threads(model, sector))
-    hamiltonian = Hamiltonian(model, sector, 0.0, count)
+    hamiltonian = Hamiltonian(model, sector, 0.0, count, apart)
     return Start(hamiltonian, sector.values_of(psi), Projector(model, sector, psi))
 
 
@@ -116,7 +125,8 @@ def effective_potential(hamiltonian: Hamiltonian) -> Reals:
     if model.shearing is None:
         return potential
     x, y = model.basis.mesh[:2]
-    return potential - 0.5 * model.omega**2 * (x**2 + y**2)
+    masses = 1 if hamiltonian.unit_masses else hamiltonian.atomic_masses
+    return potential - 0.5 * masses * model.omega**2 * (x**2 + y**2)
 
 
 def _open_axes(model: Model) -> list[int]:
@@ -158,8 +168,10 @@ def _is_held_far_away(model: Model, level: float) -> bool:
 def obstacle_ahead(model: Model, masses: Reals) -> str | None:
     """Why there can be no minimiser, where that is plain from the equation."""
     nonlinear = [field for field in model.fields if field.power]
-    if model.basis.dim == 2 and not (nonlinear or model.coupled or model.convolutions):
-        strength = float((model.beta.diagonal() * masses).min())
+    if model.basis.dim == 2 and not (
+        nonlinear or model.coupler or model.drifts or model.convolutions
+    ):
+        strength = float((model.beta.diagonal() * masses * model.atomic_masses).min())
         if strength <= -TOWNES:
             return (
                 f"the cloud collapses, as beta * mass = {strength:g} is below -{TOWNES:.6f}: "
@@ -170,10 +182,10 @@ def obstacle_ahead(model: Model, masses: Reals) -> str | None:
     binds = attracts or any(np.ptp(field.at(0)) for field in nonlinear)
     for index in _open_axes(model):
         rim, lowest = _rim(model, index)
-        felt = rim[masses > 0] if len(rim) == len(masses) else rim
+        felt = rim[masses[model.group_of] > 0] if len(rim) > 1 else rim
         flat = bool((rim <= lowest + 1e-12 * np.abs(lowest))[np.isin(rim, felt)].any())
         flat = flat and not _is_held_far_away(model, float(felt.max()))
-        if flat and (model.turns(index) or not binds) and not model.coupled:
+        if flat and (model.turns(index) or not binds) and not model.coupler:
             return _unconfined(model, index)
     return None
 
@@ -194,8 +206,9 @@ def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> 
                 "the cloud collapses to the spacing of the nodes: weaken the attraction, or "
                 "lower the mass. Just short of collapse, a finer basis may hold it"
             )
-    lowered = -model.mixing.lowest if model.mixing and model.coupled else 0.0
-    levels = np.where(model.coupled | (state.masses > 0), result.chemical_potential, -np.inf)
+    lowered = model.lowering if model.coupler or model.drifts else 0.0
+    filled = np.bincount(model.group_of, state.masses) > 0
+    levels = np.where(filled, result.chemical_potential, -np.inf)[model.group_of]
     for index in _open_axes(model) if stationary else []:
         escapes = np.any(levels + lowered >= _rim(model, index)[0])
         if escapes and _reaches_ends(state, index) and not _is_held_far_away(model, levels.max()):

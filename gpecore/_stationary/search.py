@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from gpecore._base.errors import ConvergenceError
@@ -18,10 +18,12 @@ from gpecore._space.states import State, moved_to, stack_of
 from gpecore._stationary import problem, seeds, sizing
 from gpecore._stationary.candidates import Candidate, Prospects, usual_extents
 from gpecore._stationary.descent import Descent
+from gpecore._stationary.magnetized import MagnetizedDescent
 from gpecore._stationary.patterns import patterned
 from gpecore._stationary.seeds import default_seeds, has_one_minimum
 from gpecore._stationary.sites import Site
 from gpecore._stationary.soft_mode import converge
+from gpecore._stationary.spinors import dressed
 
 TRIAL_RESIDUAL, TRIAL_ITERATIONS = 1e-3, 500  # how far each seed is followed
 TRIAL_TOL = 1e-4  # to which the energy of each candidate settles
@@ -32,23 +34,33 @@ ATTEMPTS, SHALLOW_ATTEMPTS = 4, {1: 12, 2: 7, 3: 5}
 
 class Search:
     def __init__(
-        self, eq: Equation, masses: Reals, tol: float, budget: int, threads: int | None, t: float
+        self,
+        eq: Equation,
+        masses: Reals,
+        tol: float,
+        budget: int,
+        threads: int | None,
+        t: float,
+        mean_spin: float | None = None,
     ) -> None:
+        self._mean_spin = mean_spin
         self.eq, self.masses, self.tol = eq, masses, tol
         self._budget, self._threads, self._t = budget, threads, t
         self.seed_energies: list[float] = []
         self._attempts = ATTEMPTS
 
     def _descent(self, model: Model, psi: Array) -> Descent:
-        start = problem.reduced(model, psi, self._threads)
-        return Descent(start.hamiltonian, self.masses, start.psi, start.keep)
+        h, psi, keep = problem.reduced(model, psi, self._threads, self._mean_spin is not None)
+        if self._mean_spin is None:
+            return Descent(h, self.masses, psi, keep)
+        return MagnetizedDescent(h, self.masses, psi, keep, self._mean_spin)
 
     def descent_from(self, model: Model, seed: State) -> Descent:
         moved = seed if seed.basis == model.basis else carried_over(seed, model.basis)
-        return self._descent(model, stack_of(problem.normalized_seed(moved, self.masses)))
+        return self._descent(model, stack_of(problem.normalized_seed(model, moved, self.masses)))
 
     def result(self, descent: Descent) -> GroundState:
-        numbers = descent.energy, descent.point.potentials, descent.residual
+        numbers = descent.energy, descent.potentials, descent.residual
         history = (
             descent.history | {"seed_energies": self.seed_energies}
             if self.seed_energies
@@ -82,10 +94,14 @@ class Search:
         coarse = model
         if may_coarsen and model.shearing:
             coarse = Model(self.eq, sizing.coarser(model, usual_extents(self.eq, self.masses)))
+        given = (next(dressed(coarse, seeds.at_site(coarse, site))) for site in sites)
+        starts = chain(default_seeds(coarse, self.masses), given, self._arrays(coarse))
+        return self._best_of(model, coarse, starts)
+
+    def _best_of(self, model: Model, coarse: Model, starts: Iterable[Array]) -> Descent:
         budget = min(self._budget, TRIAL_ITERATIONS)
         trials: list[tuple[bool, GroundState]] = []
-        given = (seeds.at_site(coarse, site) for site in sites)
-        for psi in chain(default_seeds(coarse, self.masses), given, self._arrays(coarse)):
+        for psi in starts:
             descent = self._descent(coarse, psi)
             descent.run(TRIAL_RESIDUAL * descent.unit, budget)
             trial = self.result(descent)
@@ -116,13 +132,16 @@ class Search:
             descent = self._descent(model, next(default_seeds(model, self.masses)))
             descent.run(0.0, min(self._budget, 6))
             smooth = descent.hamiltonian.sector.expand(descent.point.psi)
-            yield from patterned(model, abs(smooth))
+            yield from patterned(model, smooth)
 
     def _start_at(self, candidate: Candidate) -> Descent:
         model = Model(self.eq, candidate.basis)
         if candidate.site is None:
             return self.start(model, None, False, candidate.more_sites)
-        return self._descent(model, seeds.at_site(model, candidate.site))
+        envelope = seeds.at_site(model, candidate.site)
+        if not (model.coupler or model.drifts):
+            return self._descent(model, envelope)
+        return self._best_of(model, model, dressed(model, envelope))
 
     def lowest_of(self, prospects: Prospects) -> Descent:
         """The best candidate, refined. One that meets an obstacle drops out."""
@@ -160,7 +179,7 @@ class Search:
     def _energy_size(self, descent: Descent) -> float:
         """That of the energy, but for any offset of the potential."""
         energy, scale = descent.energy, descent.unit * float(self.masses.sum())
-        chemical = float(self.masses @ descent.point.potentials)
+        chemical = float(self.masses @ descent.potentials)
         own = self.eq.dim * scale + 3 * abs(chemical - energy)
         return min(own, max(abs(energy), abs(chemical), 1e-3 * scale))
 
@@ -205,7 +224,7 @@ class Search:
             )
             if earlier and grown and change <= allowed and result.state.tail < LARGEST_TAIL / 10:
                 # A thin barrier can fall between the nodes of both bases.
-                doubts = doubts_at_rest(model, result.state) if model.fields else []
+                doubts = doubts_at_rest(model, result.state) if model.shaped else []
                 change = mass * sum(_energy_behind(doubt, descent.unit) for doubt in doubts) / 10
                 if change <= allowed:
                     return earlier if keep_first and attempt == 1 else descent

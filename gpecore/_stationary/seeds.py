@@ -18,6 +18,7 @@ from gpecore._space.spectral import outer_product
 from gpecore._stationary.landscape import cubic_strength
 from gpecore._stationary.problem import effective_potential
 from gpecore._stationary.sites import Site
+from gpecore._stationary.spinors import dressed
 
 MOST_DROPS = 4
 
@@ -53,7 +54,7 @@ def _envelope(model: Model, masses: Reals) -> Reals:
     frequencies = []
     for axis, gamma, x in zip(basis.axes, model.eq.gamma, basis.mesh, strict=True):
         if gamma:
-            logarithm = logarithm - 0.5 * gamma * x**2
+            logarithm = logarithm - 0.5 * gamma * min(model.atomic_masses) * x**2
         elif isinstance(axis, Hermite):
             logarithm = logarithm - 0.5 * ((x - axis.center) / axis.scale) ** 2
         if isinstance(axis, Sine):
@@ -76,15 +77,16 @@ def _envelope(model: Model, masses: Reals) -> Reals:
             logarithm = np.array(logarithms)
     envelope = np.empty((model.components, *basis.shape))
     envelope[...] = np.exp(np.maximum(logarithm - logarithm.max(), -200)) * walls
-    if model.mixing and model.coupled:
-        lower_state = np.linalg.eigh(model.mixing.matrix)[1][:, 0]
-        return envelope * hamiltonian.per_group(lower_state)
     return envelope
 
 
 def has_one_minimum(model: Model) -> bool:
     """The energy is convex in the densities, or there is nothing to break the trap's symmetry."""
-    if model.shearing:
+    if model.shearing or model.spin or model.drifts or model.links:
+        return False
+    if (
+        model.coupler and max(np.bincount(model.group_of)) > 2
+    ):  # a loop of couplings may be frustrated
         return False
     repulsive = all(np.min(field.at(0)) >= 0 for field in model.fields if field.power)
     if model.components > 1 or model.convolutions:
@@ -130,8 +132,8 @@ def _separated(model: Model, envelope: Reals, cloud: _Cloud) -> Iterator[Array]:
             yield envelope * [
                 np.exp(-((np.tanh(coordinate + 0 * radius) - p) ** 2)) for p in places
             ]
-    if model.coupled:
-        for weights in ([1, 0.1], [0.1, 1]):
+    if model.coupler and not model.spin:
+        for weights in np.eye(count) + 0.1 * (1 - np.eye(count)):
             yield (envelope.T * weights).T
 
 
@@ -220,12 +222,12 @@ def _drops(model: Model, masses: Reals) -> Iterator[Array]:
 
 def with_empty_wells_filled(hamiltonian: Hamiltonian, point: Point) -> Array | None:
     """A well below μ that holds no atoms exerts no force, and no descent would find it."""
-    if hamiltonian.potential is None or hamiltonian.model.coupled or not hamiltonian.sector.real:
+    if hamiltonian.potential is None or hamiltonian.model.coupler or not hamiltonian.sector.real:
         return None
     density = point.psi**2
     felt = hamiltonian.whole_potential + hamiltonian.mean_field(density)
     depth = np.maximum(hamiltonian.per_group(point.potentials) - felt, 0)
-    peaks = hamiltonian.per_group(density.reshape(len(density), -1).max(axis=1))
+    peaks = hamiltonian.per_component(density.reshape(len(density), -1).max(axis=1))
     depth *= density < 1e-4 * peaks
     # Where repulsion has levelled the potential, what is left of a depth is the residual.
     if not depth.max() > 0.01 * hamiltonian.energy_unit(point.psi):
@@ -237,10 +239,12 @@ def with_empty_wells_filled(hamiltonian: Hamiltonian, point: Point) -> Array | N
 def default_seeds(model: Model, masses: Reals) -> Iterator[Array]:
     """The most symmetric comes first."""
     envelope = _envelope(model, masses)
-    yield envelope
+    yield from dressed(model, envelope)
     if has_one_minimum(model):
         return
     cloud = _Cloud(model, envelope)
+    if model.coupler and not (model.spin or model.drifts or model.links):
+        envelope = next(dressed(model, envelope))
     if model.components > 1:
         yield from _separated(model, envelope, cloud)
     if model.shearing:

@@ -57,21 +57,22 @@ cdef inline void combine(
 cdef class Algebra:
     """On arrays of shape (components, *weights.shape).
 
-    A group is what keeps its own mass: each component, or all together if they are `coupled`.
+    A group is what keeps its own mass. `group_of` gives that of each component.
     """
     cdef object arrays, dtype, shape
+    cdef tuple group_of
     cdef const double* weights
     cdef const double* beta
     cdef Py_ssize_t nodes, size  # of one component; the size is in doubles
     cdef int parts, components, groups
 
-    def __cinit__(self, weights, beta, bint coupled, bint real):
+    def __cinit__(self, weights, beta, group_of, bint real):
         self.arrays = np.ascontiguousarray(weights, float), np.ascontiguousarray(beta, float)
         self.weights, self.beta = address(self.arrays[0]), address(self.arrays[1])
         self.parts, self.dtype = (1, np.dtype(float)) if real else (2, np.dtype(complex))
         self.nodes, self.size = weights.size, weights.size * self.parts
         self.components, self.shape = len(beta), (len(beta), *weights.shape)
-        self.groups = 1 if coupled else self.components
+        self.group_of, self.groups = tuple(group_of), max(group_of) + 1
 
     cdef checked(self, values):
         if values.shape != self.shape or values.dtype != self.dtype:
@@ -89,11 +90,11 @@ cdef class Algebra:
                     total = weighted_sum(2, self.weights, a + at, b + at, self.nodes)
                 else:
                     total = weighted_sum(1, self.weights, a + at, b + at, self.nodes)
-            result[k % self.groups] += total
+            result[self.group_of[k]] += total
         return result
 
     cdef double factor(self, numbers, Py_ssize_t component) except? -1:
-        return numbers[component % self.groups] if isinstance(numbers, list) else numbers
+        return numbers[self.group_of[component]] if isinstance(numbers, list) else numbers
 
     cdef int fill(self, a, const double* x, b, const double* y, double* result) except -1:
         cdef Py_ssize_t k, at

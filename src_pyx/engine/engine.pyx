@@ -4,16 +4,17 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 from cpython.ref cimport Py_DECREF, Py_INCREF
+from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from gpecore._kernel_table cimport (
-    CHUNK, COMPLEX_MATRIX, DENSITY, ELSEWHERE, LINEAR, MIXING, MOST_FLOWS, POINTWISE, REAL_MATRIX,
-    THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES, THROUGH_SINES, THROUGH_TABLE, TO_PLANE,
-    TO_SPECTRUM, Convolving, ConvolvingPass, Field, KernelTable, Local, Source, Stage, Sweep,
-    TileFlow, Visit, Waves,
+    CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, ELSEWHERE, LINEAR, LINK, LOSE, MIXING, MOST_FLOWS,
+    POINTWISE, REAL_MATRIX, SCALING, SPIN, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES,
+    THROUGH_SINES, THROUGH_TABLE, TO_PLANE, TO_SPECTRUM, TURN, TURN_TOGETHER, Convolving,
+    ConvolvingPass, Field, KernelTable, Kind, Local, Source, Stage, Sweep, TileFlow, Visit, Waves,
 )
 
 import numpy as np
@@ -92,6 +93,14 @@ cdef inline double seconds_now() noexcept nogil:
     return now.tv_sec + 1e-9 * now.tv_nsec
 
 
+cdef inline TileFlow flow_of(Kind kind, const double* table) noexcept nogil:
+    return TileFlow(kind, table, 0, 0, NULL, NULL)
+
+
+cdef inline bint share_tiles(const Sweep* a, const Sweep* b) noexcept nogil:
+    return a == b or (a.axis == b.axis and a.tile_lines == b.tile_lines and a.groups == b.groups)
+
+
 @cython.final
 cdef class Engine:
     """Holds one state and steps it. A step is written beside the state, then swapped in.
@@ -104,6 +113,7 @@ cdef class Engine:
     cdef double* spare
     cdef PassData* pass_data
     cdef int pass_count, threads, busy, round_steps
+    cdef int turning[2]
     cdef bint chains_side_by_side
     cdef list passes
     cdef object arrays, failure, amplitude_table, blas_limit
@@ -122,7 +132,7 @@ cdef class Engine:
     def __cinit__(
         self, kernels, *, shape, strides, plane, int components, int parts, state, spare, estimates,
         deltas, weights, factors, sums, scratch, list passes, bint chains_side_by_side,
-        int round_steps, blas_limit,
+        int round_steps, blas_limit, turning,
     ):
         self.arrays = state, spare, estimates, deltas, weights, factors, sums, scratch
         self.space.kernels = <KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels")
@@ -136,7 +146,7 @@ cdef class Engine:
         self.field = Field(address(state), address(deltas), plane, components, parts)
         self.spare = address(spare)
         self.chains_side_by_side, self.blas_limit = chains_side_by_side, blas_limit
-        self.passes, self.pass_count = passes, len(passes)
+        self.passes, self.pass_count, self.turning = passes, len(passes), turning
         self.pass_data = <PassData*>allocate(len(passes), sizeof(PassData))
         for k in range(self.pass_count):
             self.pass_data[k] = (<Pass?>passes[k]).data
@@ -217,6 +227,7 @@ cdef class Engine:
         queue.space, queue.worker, queue.threads = &self.space, worker, threads
         queue.reversed, queue.visit.fresh, queue.visit.field = False, True, self.field
         queue.visit.field.delta, queue.visit.trial = delta, False
+        queue.visit.order = self.schedule.order
         queue.visit.sweep, queue.visit.local, queue.visit.count = NULL, NULL, 0
 
     cdef void flush(self, Queue* queue) noexcept nogil:
@@ -230,26 +241,34 @@ cdef class Engine:
     cdef inline void enqueue(self, Queue* queue, TileFlow flow, const Sweep* sweep) noexcept nogil:
         """A flow with no sweep can join a pass along any axis."""
         cdef Visit* visit = &queue.visit
-        if visit.count == MOST_FLOWS or (sweep and visit.sweep and sweep.axis != visit.sweep.axis):
+        if visit.count == MOST_FLOWS or (
+            sweep and visit.sweep and not share_tiles(sweep, visit.sweep)
+        ):
             self.flush(queue)
+        flow.sweep = sweep
         visit.flows[visit.count] = flow
         visit.count += 1
         if sweep:
             visit.sweep = sweep
 
     cdef int linear_flow(self, Queue* queue, int slot) noexcept nogil:
-        """The passes commute, or are a palindrome. Each flow starts where the last one ended."""
+        """Those passes that are `turning` commute, or are a palindrome. So each flow can start
+        along the axis on which the last one ended."""
         cdef int turn, k
         cdef const Sweep* s
         cdef const double* table
         for turn in range(self.pass_count):
-            k = self.pass_count - 1 - turn if queue.reversed else turn
+            k = turn
+            if queue.reversed and self.turning[0] <= turn < self.turning[1]:
+                k = self.turning[0] + self.turning[1] - 1 - turn
             s = &self.pass_data[k].sweep
             table = self.schedule.tables[k].entries + slot * self.schedule.tables[k].pitch
             if self.pass_data[k].kind == SWEEP:
-                self.enqueue(queue, TileFlow(LINEAR, table, 0, NULL), s)
+                self.enqueue(queue, flow_of(LINEAR, table), s)
             elif self.pass_data[k].kind == MIX:
-                self.enqueue(queue, TileFlow(MIXING, table, 0, NULL), NULL)
+                self.enqueue(queue, flow_of(MIXING, table), NULL)
+            elif self.pass_data[k].kind == SCALE:
+                self.enqueue(queue, flow_of(SCALING, table), NULL)
             else:
                 self.flush(queue)
                 if queue.visit.fresh and self.field.delta:
@@ -264,9 +283,13 @@ cdef class Engine:
 
     cdef int pointwise_flow(self, Queue* queue, Flow flow, bint may_merge) noexcept nogil:
         cdef Visit* visit = &queue.visit
-        cdef TileFlow entry = TileFlow(POINTWISE, NULL, flow.length * self.dt, NULL)
-        if may_merge and visit.count and visit.flows[visit.count - 1].kind == POINTWISE:
-            visit.flows[visit.count - 1].length += entry.length
+        cdef TileFlow entry = flow_of(POINTWISE, NULL)
+        cdef bint settles = self.pointwise.convolution_count and self.pointwise.data.changes_density
+        entry.closing, entry.opening = flow.closing * self.dt, flow.opening * self.dt
+        if (may_merge and not settles and visit.count
+                and visit.flows[visit.count - 1].kind == POINTWISE):
+            visit.flows[visit.count - 1].closing += entry.closing
+            visit.flows[visit.count - 1].opening += entry.opening
             return GPECORE_OK
         if self.pointwise.move is not None:
             if visit.local:  # a flow that waits needs the profiles as they are
@@ -277,8 +300,8 @@ cdef class Engine:
             entry.table = self.amplitudes + flow.slot * self.amplitude_count
         if self.pointwise.convolution_count:
             self.convolve(queue)
-            if self.pointwise.data.changes_density:
-                entry.length /= 2
+            if settles:
+                entry.closing = entry.opening = (entry.closing + entry.opening) / 4
                 self.settle_fields(queue, entry)
                 self.enqueue(queue, entry, NULL)
         self.enqueue(queue, entry, NULL)
@@ -290,8 +313,8 @@ cdef class Engine:
         cdef void** each = self.pointwise.convolutions
         cdef int k
         for k in range(self.pointwise.convolution_count):
-            self.enqueue(queue, TileFlow(DENSITY, (<Convolution>each[k]).weights, 0,
-                                         (<Convolution>each[k]).data.plane), NULL)
+            self.enqueue(queue, TileFlow(DENSITY, (<Convolution>each[k]).weights, 0, 0,
+                                         (<Convolution>each[k]).data.plane, NULL), NULL)
         self.flush(queue)
         for k in range(self.pointwise.convolution_count):
             (<Convolution>each[k]).run()

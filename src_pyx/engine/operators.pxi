@@ -2,7 +2,7 @@
 # into pointers, and keep the arrays alive.
 
 cdef enum:
-    SWEEP, MIX, TRANSFORM
+    SWEEP, MIX, SCALE, TRANSFORM
 
 cdef dict METHODS = {
     "modes": THROUGH_MODES,
@@ -12,6 +12,11 @@ cdef dict METHODS = {
     "elsewhere": ELSEWHERE,
     "real matrix": REAL_MATRIX,
     "complex matrix": COMPLEX_MATRIX,
+}
+
+cdef dict ACTIONS = {
+    "turn": TURN, "turn together": TURN_TOGETHER, "decay": DECAY, "lose": LOSE, "link": LINK,
+    "spin": SPIN,
 }
 
 cdef struct PassData:
@@ -44,6 +49,7 @@ cdef class Pass:
         (s.axis, s.lone, s.nodes, s.rows, s.stride, s.groups, s.group_stride, s.lines,
          s.line_stride, s.tile_lines, s.tile_plane) = lines
         s.blocks, s.modes, s.pitch = shape
+        s.first_component, s.last_component = 0, INT_MAX
         s.forward, s.backward = address(forward), address(backward)
         s.radices, s.stages = <int*>address(radices), 0 if radices is None else radices.shape[1]
         s.pairs, s.pair_count = <int*>address(pairs), 0 if pairs is None else len(pairs)
@@ -51,10 +57,17 @@ cdef class Pass:
         return self
 
     @staticmethod
-    def mix():
+    def mix(bint diagonal):
         cdef Pass self = Pass()
-        self.data.kind = MIX
+        self.data.kind = SCALE if diagonal else MIX
         return self
+
+    def only(self, int first, int last):
+        """The same sweep, for these components alone."""
+        cdef Pass other = Pass()
+        other.data, other.matrices, other.function = self.data, self.matrices, self.function
+        other.data.sweep.first_component, other.data.sweep.last_component = first, last
+        return other
 
 
 cdef class Pointwise:
@@ -66,7 +79,7 @@ cdef class Pointwise:
 
     def __cinit__(
         self, double complex rate, beta, offsets, sources, stages, amplitudes, move, separable,
-        bint diluted, convolutions,
+        bint diluted, convolutions, bint changes_density,
     ):
         """With `separable`, which has a pair of arrays for each axis, they are the last source."""
         self.arrays = beta, offsets, sources, separable, convolutions
@@ -74,7 +87,8 @@ cdef class Pointwise:
         self.convolution_count = len(convolutions)
         for k, convolution in enumerate(convolutions):
             self.convolutions[k] = <void*>(<Convolution?>convolution)
-        self.data.changes_density = rate.real != 0
+        self.data.changes_density = changes_density
+        self.data.needs_densities = len(beta) > 1 or any([source[2] for source in sources])
         self.amplitudes, self.move = amplitudes, move
         self.data.diluted = diluted
         self.data.separable = len(sources) - 1 if separable else -1
@@ -87,8 +101,9 @@ cdef class Pointwise:
         self.data.stages = <Stage*>allocate(len(stages), sizeof(Stage))
         for k, (profile, strength, power, component, amplitude) in enumerate(sources):
             self.data.sources[k] = Source(address(profile), strength, power, component, amplitude)
-        for k, (component, source, share) in enumerate(stages):
-            self.data.stages[k] = Stage(component, source, share)
+        for k, (action, component, other, source, numbers, closing, opening) in enumerate(stages):
+            self.data.stages[k] = Stage(ACTIONS[action], component, other, source,
+                                        [numbers[0], numbers[1]], closing, opening)
 
     def __dealloc__(self):
         free(self.data.sources)
@@ -99,7 +114,8 @@ cdef class Pointwise:
 cdef struct Flow:
     bint linear
     int slot        # of its length in the tables if linear, else of its time in the clocks
-    double length   # in steps
+    double closing  # the two lengths of a pointwise flow, in steps
+    double opening
 
 cdef struct Chain:
     Flow* flows
@@ -136,8 +152,8 @@ cdef class Schedule:
         self.chain_count = len(chains)
         for k, chain in enumerate(chains):
             self.chains[k] = Chain(<Flow*>allocate(len(chain), sizeof(Flow)), len(chain), 0)
-            for i, (linear, slot, length) in enumerate(chain):
-                self.chains[k].flows[i] = Flow(linear, slot, length)
+            for i, (linear, slot, closing, opening) in enumerate(chain):
+                self.chains[k].flows[i] = Flow(linear, slot, closing, opening)
 
     def __dealloc__(self):
         for k in range(self.chain_count):

@@ -81,6 +81,21 @@ cdef inline void shear_modes(
             ))
 
 
+cdef void shear_lone_modes(
+    const Sweep* s, const double* table, double* modes, Py_ssize_t width
+) noexcept nogil:
+    """The same with the vectors along the modes, in the table too."""
+    cdef Py_ssize_t i
+    cdef Complex even, odd, cross
+    for i from 0 <= i < width by LANES:
+        even, odd = load_pair(modes + i, width), load_pair(modes + 2 * width + i, width)
+        cross = load_pair(table + 4 * width + i, width)
+        store_pair(modes + i, width,
+                   plus(times(load_pair(table + i, width), even), times(cross, odd)))
+        store_pair(modes + 2 * width + i, width,
+                   minus(times(load_pair(table + 2 * width + i, width), odd), times(cross, even)))
+
+
 cdef inline void unfold_line(
     const Sweep* s, const double* even, const double* odd, double* line
 ) noexcept nogil:
@@ -123,19 +138,23 @@ cdef void lone_dense_flow(
                 row[block + i] = row[i] - b
                 row[i] += b
     for k in range(s.blocks):
-        at, row = k * s.modes * s.pitch, nodes + k * block
-        small_product(f.parts, width, s.modes, row, width, s.forward + at, s.pitch, modes, width,
+        small_product(f.parts, width, s.modes, nodes + k * block, width,
+                      s.forward + k * s.modes * s.pitch, s.pitch, modes + k * block, width,
                       &nothing)
-        if f.parts == 2:
+    if s.shear_pitch:
+        shear_lone_modes(s, table, modes, width)
+    for k in range(s.blocks):
+        row = modes + k * block
+        if f.parts == 1:
             for i in range(s.modes):
-                a, b = modes[i], modes[width + i]
-                modes[i] = table[2 * i] * a - table[2 * i + 1] * b
-                modes[width + i] = table[2 * i] * b + table[2 * i + 1] * a
-        else:
+                row[i] *= table[2 * i]
+        elif not s.shear_pitch:
             for i in range(s.modes):
-                modes[i] *= table[2 * i]
-        small_product(f.parts, width, s.modes, modes, width, s.backward + at, s.pitch, row, width,
-                      &nothing)
+                a, b = row[i], row[width + i]
+                row[i] = table[2 * i] * a - table[2 * i + 1] * b
+                row[width + i] = table[2 * i] * b + table[2 * i + 1] * a
+        small_product(f.parts, width, s.modes, row, width, s.backward + k * s.modes * s.pitch,
+                      s.pitch, nodes + k * block, width, &nothing)
         table += 2 * s.modes
     for part in range(f.parts):
         at, row = start + part * f.plane, nodes + part * width

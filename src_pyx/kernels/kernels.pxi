@@ -4,10 +4,12 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.string cimport memcpy, memset
 
 from gpecore._kernel_table cimport (
-    CHUNK, COMPLEX_MATRIX, DENSITY, LINEAR, POINTWISE, REAL_MATRIX, THROUGH_BLAS, THROUGH_FOURIER,
-    THROUGH_SINES, TO_PLANE, TO_SPECTRUM, Convolving, ConvolvingPass, Field, KernelTable, Local,
-    Source, Sweep, TileFlow, Visit, Waves,
+    CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, LINEAR, LINK, LOSE, MIXING, POINTWISE, REAL_MATRIX,
+    SCALING, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_SINES, TO_PLANE, TO_SPECTRUM, TURN,
+    TURN_TOGETHER, Convolving, ConvolvingPass, Field, KernelTable, Local, Source, Sweep, TileFlow,
+    Visit, Waves,
 )
+from gpecore._kernel_table cimport Stage as LocalStage
 
 include "blas.pxi"
 include "vector_math.pxi"
@@ -16,6 +18,9 @@ include "butterflies.pxi"
 include "fourier.pxi"
 include "dense_flow.pxi"
 include "pointwise_flow.pxi"
+include "couplings.pxi"
+include "spin.pxi"
+include "losses.pxi"
 include "visit.pxi"
 include "convolution.pxi"
 

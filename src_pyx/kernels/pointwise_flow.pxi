@@ -48,7 +48,7 @@ cdef const double* potential_of(
     cdef Py_ssize_t i
     cdef int k
     cdef vec term
-    for k in range(f.components):
+    for k in range(f.components if densities else 0):
         if k != c:
             accumulate(potential, densities + k * CHUNK,
                        beta_now(local, c * f.components + k, amplitudes), fresh, count)
@@ -64,6 +64,9 @@ cdef const double* potential_of(
                 if source.profile:
                     term = term * load(profile + i)
                 store(potential + i, term if fresh else term + load(potential + i))
+        elif not (source.profile or k == local.separable):
+            for i from 0 <= i < count by LANES:
+                store(potential + i, splat(strength) if fresh else strength + load(potential + i))
         elif fresh and strength == 1 and k == local.source_count - 1:
             return profile
         else:
@@ -176,7 +179,7 @@ cdef void conservative_chunk(
     cdef double beta
     cdef int c
     f.parts = 2  # always so in real time; saying it takes the tests out of the loops
-    if local.stage_count > 1:
+    if local.needs_densities:
         fill_densities(f, start, count, densities)
     for c in range(f.components):
         felt = potential_of(local, f, c, amplitudes, start, count, densities, potential)
@@ -188,48 +191,93 @@ cdef void conservative_chunk(
             turn_phase(f, at, count, length, beta, local.offsets[c], felt, scratch)
 
 
-cdef void dissipative_chunk(
-    const Local* local, Tile f, double length, const double* amplitudes, Py_ssize_t start,
-    Py_ssize_t count, double* scratch,
+cdef inline void turn_all_by(
+    Tile f, Py_ssize_t start, Py_ssize_t count, const double* angles, double limit
 ) noexcept nogil:
-    cdef double* potential = scratch + CHUNK
+    cdef Py_ssize_t i, c
+    cdef Complex factor
+    for i from 0 <= i < count by LANES:
+        factor = turn_within(load(angles + i), limit) if limit else turn_minus_one(load(angles + i))
+        for c in range(f.components):
+            add_multiple(f, 2 * c * f.plane + start + i, factor)
+
+
+cdef void turn_together(
+    const Local* local, Tile f, double length, const double* amplitudes, Py_ssize_t start,
+    Py_ssize_t count, double* angles,
+) noexcept nogil:
+    cdef const double* felt = potential_of(local, f, 0, amplitudes, start, count, NULL,
+                                           angles + CHUNK)
+    cdef double beta = beta_now(local, 0, amplitudes), offset = local.offsets[0]
+    cdef vec angle, widest = splat(0)
+    cdef Py_ssize_t i, c
+    f.parts = 2
+    for i from 0 <= i < count by LANES:
+        angle = splat(0)
+        for c in range(f.components):
+            angle = angle + density_of(value_at(f, 2 * c * f.plane + start + i))
+        angle = -length * (beta * angle + (offset + load(felt + i) if felt else splat(offset)))
+        store(angles + i, angle)
+        widest = larger(widest, magnitude(angle))
+    if all_within(widest, SMALL_ANGLE):
+        turn_all_by(f, start, count, angles, SMALL_ANGLE)
+    elif all_within(widest, MIDDLE_ANGLE):
+        turn_all_by(f, start, count, angles, MIDDLE_ANGLE)
+    else:
+        turn_all_by(f, start, count, angles, 0)
+
+
+cdef void decay_chunk(
+    const Local* local, const LocalStage* stage, Tile f, double span, const double* amplitudes,
+    Py_ssize_t start, Py_ssize_t count, double* scratch,
+) noexcept nogil:
     cdef double* densities = scratch + 2 * CHUNK
-    cdef const Source* source
-    cdef const double* profile
-    cdef Py_ssize_t at
-    cdef double beta, span
-    cdef const double* felt
-    cdef int k, c
-    for k in range(local.stage_count):
-        c, span = local.stages[k].component, length * local.stages[k].share
-        at, beta = c * f.parts * f.plane + start, local.beta[c * f.components + c]
-        if local.stages[k].source >= 0:
-            source = local.sources + local.stages[k].source
-            profile = f.profiles + local.stages[k].source * f.plane
-            decay_general(local, f, at, count, span, strength_now(source, amplitudes),
-                          profile + start if source.profile else NULL, source.power, 0, NULL,
-                          scratch)
-            continue
-        if f.components > 1:
-            fill_densities(f, start, count, densities)
-        felt = potential_of(local, f, c, amplitudes, start, count, densities, potential)
-        if felt or local.turn:
-            decay_general(local, f, at, count, span, beta, NULL, 2, local.offsets[c],
-                          felt, scratch)
-        else:
-            decay_cubic(f, at, count, span * local.decay, beta, local.offsets[c])
+    cdef const Source* source = local.sources + max(stage.source, 0)
+    cdef int c = stage.component
+    cdef Py_ssize_t at = c * f.parts * f.plane + start
+    cdef double beta = local.beta[c * f.components + c]
+    if stage.source >= 0:
+        decay_general(local, f, at, count, span, strength_now(source, amplitudes),
+                      f.profiles + stage.source * f.plane + start if source.profile else NULL,
+                      source.power, 0, NULL, scratch)
+        return
+    if f.components > 1:
+        fill_densities(f, start, count, densities)
+    cdef const double* felt = potential_of(local, f, c, amplitudes, start, count, densities,
+                                           scratch + CHUNK)
+    if felt or local.turn:
+        decay_general(local, f, at, count, span, beta, NULL, 2, local.offsets[c], felt, scratch)
+    else:
+        decay_cubic(f, at, count, span * local.decay, beta, local.offsets[c])
 
 
 cdef void pointwise(
-    const Local* local, const Tile* f, double length, const double* amplitudes, double* scratch
+    const Local* local, const Tile* f, const TileFlow* flow, int order, double* scratch
 ) noexcept nogil:
     cdef Py_ssize_t start, count
+    cdef const LocalStage* stage
+    cdef double span
+    cdef int k
     for start from 0 <= start < f.size by CHUNK:
         count = min(<Py_ssize_t>CHUNK, f.size - start)
-        if local.decay:
-            dissipative_chunk(local, f[0], length, amplitudes, start, count, scratch)
-        else:
-            conservative_chunk(local, f[0], length, amplitudes, start, count, scratch)
+        for k in range(local.stage_count):
+            stage = local.stages + k
+            span = stage.closing * flow.closing + stage.opening * flow.opening
+            if span == 0:
+                continue
+            if stage.action == TURN:
+                conservative_chunk(local, f[0], span, flow.table, start, count, scratch)
+            elif stage.action == TURN_TOGETHER:
+                turn_together(local, f[0], span, flow.table, start, count, scratch)
+            elif stage.action == DECAY:
+                decay_chunk(local, stage, f[0], span, flow.table, start, count, scratch)
+            elif stage.action == LOSE:
+                lose(local, stage, f[0], span, flow.table, start, count)
+            elif stage.action == LINK:
+                link(local, stage, f[0], span, flow.table, start, count)
+            else:
+                spin(local, stage, f[0], span * (flow.table[0] if local.diluted else 1.0), order,
+                     start, count)
 
 
 cdef void sum_densities(const Tile* tile, const double* weights, double* total) noexcept nogil:
@@ -240,17 +288,3 @@ cdef void sum_densities(const Tile* tile, const double* weights, double* total) 
         for i from 0 <= i < f.size by LANES:
             term = weights[c] * density_of(value_at(f, c * f.parts * f.plane + i))
             store(total + i, term + load(total + i) if c else term)
-
-
-cdef void mix(const Tile* tile, const double* matrix) noexcept nogil:
-    """Add a complex 2 x 2 matrix times the two components."""
-    cdef Tile f = tile[0]
-    cdef Py_ssize_t i, second = f.parts * f.plane
-    cdef Complex entries[4]
-    cdef Complex up, down
-    for i in range(4):
-        entries[i] = Complex(splat(matrix[2 * i]), splat(matrix[2 * i + 1]))
-    for i from 0 <= i < f.size by LANES:
-        up, down = value_at(f, i), value_at(f, second + i)
-        add_change(f, i, plus(times(entries[0], up), times(entries[1], down)))
-        add_change(f, second + i, plus(times(entries[2], up), times(entries[3], down)))

@@ -115,6 +115,21 @@ cdef inline Complex turn_minus_one(vec angle) noexcept nogil:
     return huge_turn_minus_one(angle)
 
 
+cdef Complex wide_turn_by_square(vec z) noexcept nogil:
+    z = larger(z, splat(1e-200))
+    cdef vec angle = root(z)
+    cdef Complex turn = turn_minus_one(angle)
+    return Complex(turn.re / z, turn.im / angle)
+
+
+cdef inline Complex turn_by_square(vec z) noexcept nogil:
+    """(cos x - 1) / x^2 and sin x / x, from z = x^2. They are smooth at 0."""
+    if not all_within(z, SMALL_ANGLE * SMALL_ANGLE):
+        return wide_turn_by_square(z)
+    return Complex(-0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. - z * (1 / 3628800.)))),
+                   1.0 + z * (-1 / 6. + z * (1 / 120. + z * (-1 / 5040. + z * (1 / 362880.)))))
+
+
 cdef inline vec exp_minus_one(vec x) noexcept nogil:
     """exp(x) - 1. Beyond |x| = 700 it keeps the value there."""
     x = where_less(x, splat(-700), splat(-700), where_less(splat(700), x, splat(700), x))

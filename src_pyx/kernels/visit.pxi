@@ -63,6 +63,7 @@ cdef void visit(
 ) noexcept nogil:
     """Tiles are numbered by group, then line. `scratch_needed` in sweeps.py sizes the scratch."""
     cdef const Sweep* s = v.sweep
+    cdef const Sweep* own
     cdef const TileFlow* flow
     cdef const double* table
     cdef Field f = v.field
@@ -102,19 +103,22 @@ cdef void visit(
         for k in range(v.count):
             flow = v.flows + k
             if flow.kind == POINTWISE:
-                pointwise(v.local, &t, flow.length, flow.table, work)
+                pointwise(v.local, &t, flow, v.order, work)
             elif flow.kind == DENSITY:
                 sum_densities(&t, flow.table, t.values + planes * t.plane)
                 scatter(s, t.lines, flow.plane + start, t.values + planes * t.plane)
-            elif flow.kind != LINEAR:
-                mix(&t, flow.table)
+            elif flow.kind == MIXING:
+                mix(&t, flow.table, work)
+            elif flow.kind == SCALING:
+                scale_components(&t, flow.table)
             else:
-                table = flow.table + group * s.shear_group_stride + line * s.shear_line_stride
-                for c from 0 <= c < planes by f.parts:
-                    if s.method == THROUGH_FOURIER or s.method == THROUGH_SINES:
-                        fast_flow(s, &t, c * t.plane, table, work, &ahead)
+                own = flow.sweep
+                table = flow.table + group * own.shear_group_stride + line * own.shear_line_stride
+                for c in range(own.first_component, min(own.last_component, f.components)):
+                    if own.method == THROUGH_FOURIER or own.method == THROUGH_SINES:
+                        fast_flow(own, &t, c * f.parts * t.plane, table, work, &ahead)
                     else:
-                        dense_flow(s, &t, c * t.plane, table, work, &ahead)
+                        dense_flow(own, &t, c * f.parts * t.plane, table, work, &ahead)
         for k in range(0 if direct or v.trial else planes):
             scatter(s, t.lines, changed + start + k * f.plane, t.values + k * t.plane)
         line += t.lines

@@ -236,7 +236,7 @@ def test_the_algebra_of_minimisation(components, nodes, coupled, real):
         for k in (1, 2)
     )
     weights, beta = abs(noise(nodes)), noise((components, components)).real
-    algebra = Algebra(weights, beta, coupled, real)
+    algebra = Algebra(weights, beta, [0] * components if coupled else range(components), real)
 
     def overlaps(left, right):
         each = (left.conj() * right).real @ weights

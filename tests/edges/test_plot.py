@@ -68,3 +68,17 @@ def test_pictures_of_runs(dim, tmp_path):
     assert plt.gcf().axes[0].get_title() == "t = 1"
     with pytest.raises(ValueError, match="keep_states"):
         gp.plot.animate(gp.evolve(eq, run.state, 1))
+
+
+def test_components_and_spin_textures():
+    state = gp.Basis.hermite((24, 24)).sample(lopsided_pair)
+    axes = gp.plot.components(state)
+    x, y, values = pixels(axes[1])
+    up, down = lopsided_pair(x, y)
+    assert_allclose(values, abs(down) ** 2, atol=1e-12)
+    assert axes[0].images[0].get_clim() == axes[1].images[0].get_clim()
+    ax = gp.plot.spin(state, arrows=5)
+    assert_allclose(pixels(ax)[2], (abs(up) ** 2 - abs(down) ** 2) / 2, atol=1e-12)
+    (arrows,) = ax.collections
+    up, down = lopsided_pair(arrows.X, arrows.Y)
+    assert_allclose(np.arctan2(arrows.V, arrows.U), np.angle(up.conj() * down), atol=1e-5)

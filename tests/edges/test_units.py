@@ -72,3 +72,26 @@ def test_either_unit_gives_the_same_equation_and_conversions_invert():
 def test_refusals(word, call):
     with pytest.raises(ValueError, match=word):
         call()
+
+
+@pytest.mark.parametrize(
+    ("species", "q", "ratio"), [("Rb87", 71.9, -0.0046), ("Na23", 277, 0.0356)]
+)
+def test_zeeman_shifts_at_one_gauss(species, q, ratio):
+    lab = gp.units.Spinor(species, atoms=1e4, field_gauss=1, trap_hz=50)
+    assert lab.to_hz([lab.p, lab.q]) == pytest.approx([702e3, q], rel=2e-3)
+    assert lab.c1 / lab.c0 == pytest.approx(ratio, rel=1e-2)
+    assert lab.equation().terms[0].p == 0 and lab.equation(larmor_frame=False).terms[0].p == lab.p
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_two_species_that_do_not_meet_are_as_each_alone(dim):
+    one = rubidium(trap_hz=(20, 30, 900) if dim == 2 else (20, 900, 900), dim=dim)
+    trap = (35, 25, 1000) if dim == 2 else (35, 1000, 1100)
+    other = Experiment("K41", atoms=300, scattering_length_bohr=60, trap_hz=trap, dim=dim)
+    eq, masses = one.mixed_with(other, scattering_length_bohr=0)
+    both = gp.ground_state(eq, mass=masses, tol=1e-8).chemical_potential
+    alone = [lab.to_hz(gp.ground_state(lab.equation()).chemical_potential) for lab in (one, other)]
+    assert one.to_hz(both) == pytest.approx(alone, rel=1e-6)
+    twin = one.mixed_with(one, scattering_length_bohr=100)[0].beta
+    assert twin[0, 1] / twin[0, 0] == pytest.approx(1)

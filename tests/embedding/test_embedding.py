@@ -108,7 +108,7 @@ def test_nothing_is_public_by_accident():
         for name in names:
             thing = getattr(module, name)
             assert re.search(rf"\b{name}\b", reference), name
-            assert thing.__doc__ or thing is gp.units.SPECIES, name
+            assert thing.__doc__ or name.isupper(), name
             if isinstance(thing, type) and not issubclass(thing, Exception):
                 for member in dir(thing):
                     assert member.startswith("_") or re.search(rf"\b{member}\b", reference), member

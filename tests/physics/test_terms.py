@@ -12,6 +12,7 @@ from tests.common import distance, gaussian, lopsided, measured_order, noise, st
 from tests.twins import SplitStepFourier
 
 PAIR = [[1.0, 0.6], [0.6, 1.5]]
+TRIO = [[1.0, 0.6, 0.2], [0.6, 1.5, 0.4], [0.2, 0.4, 0.8]]
 TERMS = {
     "Potential": (1.0, [gp.Potential(lambda x, y: np.sin(x + y / 2))]),
     "AxisPotential": (1.0, [gp.AxisPotential(1, np.sin), gp.AxisPotential(0, np.cos)]),
@@ -26,6 +27,18 @@ TERMS = {
     "Dipolar": (1.0, [gp.Dipolar(lambda t: 1 - t / 4, (1, 1, 2), 0.7)]),
     "Coulomb": (PAIR, [gp.Coulomb([[0.3, -0.2], [-0.2, 0.1]])]),
     "Nonlocal": (1.0, [gp.Nonlocal(lambda x, y: 4 * gaussian(x, x + y)), gp.Damping(0.1, 1.0)]),
+    "Coupling": (TRIO, [gp.Coupling([[0.2, 0.5j, 0], [-0.5j, 0, 0.3], [0, 0.3, -0.1]])]),
+    "pulse": (TRIO, [gp.Coupling(np.ones((3, 3)) / 3, np.cos, lambda x, y: np.exp(0.5j * x))]),
+    "spin 1": (1.0, [gp.Spin(1, -0.8, p=0.2, q=0.4)]),
+    "spin 2": (1.0, [gp.Spin(2, 0.4, -1.5, q=0.2), gp.Potential(lambda x, y: np.sin(x), 1)]),
+    "damped spin": (1.0, [gp.Spin(2, 0.4, 1.5), gp.Damping(0.1, 1.0)]),
+    "SpinOrbit": (
+        PAIR,
+        [gp.SpinOrbit(0, [[0, 0.3j], [-0.3j, 0]]), gp.SpinOrbit(1, np.eye(2)[::-1] / 3)],
+    ),
+    "masses": (PAIR, [gp.Rabi(1.0), gp.AxisPotential(1, np.sin)]),
+    "turning masses": (PAIR, [gp.Rotation(0.3)]),
+    "all turning": (PAIR, [gp.Coulomb([[0.3, 0], [0, 0.1]]), gp.Coupling(np.eye(2)[::-1], np.cos)]),
     "all damped": (
         PAIR,
         [gp.Damping(0.1, 1.0), gp.Nonlinearity(2.0, 4), gp.Rabi(1.0), gp.Rotation(0.3)],
@@ -56,7 +69,7 @@ def test_every_exported_term_is_among_the_cases():
 
 def equation(name):
     beta, terms = TERMS[name]
-    return gp.Equation(2, beta, (1.0, 1.1), terms)
+    return gp.Equation(2, beta, (1.0, 1.1), terms, (0.9, 1.2) if "masses" in name else None)
 
 
 @pytest.mark.parametrize(("scheme", "n", "duration", "steps"), ORDERS, ids=str)
@@ -64,14 +77,16 @@ def equation(name):
 def test_every_scheme_keeps_its_order_or_is_refused(name, scheme, n, duration, steps):
     eq = equation(name)
     axis = gp.Hermite(n)
-    if name == "Rotation" and scheme == blanes_moan(6):
-        axis, steps = gp.Hermite(100, 0.75), 24
+    if name in ("Rotation", "turning masses") and scheme == blanes_moan(6):
+        axis, steps = gp.Hermite(100, 0.75), 24 if name == "Rotation" else 20
     if name == "all damped" and scheme.order == 8:
         steps = 36  # damping shrinks the errors towards rounding
+    if name == "SpinOrbit" and scheme.order == 8:
+        steps = 40  # each change of the components' basis adds rounding
     start = start_for(eq, gp.Basis(axis, axis))
     if any(isinstance(term, gp.Damping) for term in eq.terms) and not scheme.forward_only:
         refusal = "negative sub-steps"
-    elif name == "Rabi" and "blanes" in repr(scheme):
+    elif Model(eq, start.basis).coupler and "blanes" in repr(scheme):
         refusal = "lose its order"
     else:
         order = measured_order(eq, start, scheme, duration, steps)
@@ -111,7 +126,7 @@ def test_the_flow_follows_h_psi(name):
     start = gp.State(basis, start_for(eq, basis).psi, 0.7)
     model, psi = Model(eq, basis), stack_of(start)
     h, (rate, mu) = hamiltonian_for(model, 0.7), (0.1, 1.0) if model.decay else (0, 0)
-    expected = -(1j + rate) * (h.linear(psi) + (h.mean_field(abs(psi) ** 2) - mu) * psi)
+    expected = -(1j + rate) * (h(psi) - mu * psi)
     one, two = (stack_of(stepped(eq, start, affine(4), dt)) - psi for dt in (1e-5, 2e-5))
     assert_allclose((4 * one - two) / 2e-5, expected, atol=2e-8)
 

@@ -22,6 +22,7 @@ class Term:
     """Something added to an equation."""
 
     _at_most_one: ClassVar[bool] = False
+    _spinless: ClassVar[str] = ""  # why not, if it cannot act on a spinor
     _restless: ClassVar[str] = ""  # what to do about it, if it has no states of rest
 
     def _check(self, dim: int, components: int) -> None:
@@ -31,6 +32,10 @@ class Term:
                 f"component is {component} in {self!r}, but the equation has {components}: "
                 "count from 0, and give beta as a matrix for a mixture"
             )
+
+    def _spinor_size(self) -> int:
+        """The number of components, if it is the term that sets it."""
+        return 0
 
     def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         """With no basis, which only a term at rest is given, fields have their functions alone."""
@@ -86,10 +91,16 @@ class PairTerm(Term):
         return "Give its strength at the start." if callable(self.strength) else ""
 
 
+def spinor_size(terms: Sequence[Term]) -> int:
+    return max((term._spinor_size() for term in terms if isinstance(term, Term)), default=0)
+
+
 def check_terms(terms: Sequence[Term], dim: int, components: int) -> None:
     for term in terms:
         checks.instance("each of terms", term, Term, "wrap a function in Potential(f)")
         term._check(dim, components)
+        if term._spinless and spinor_size(terms):
+            raise ValueError(f"terms holds {term!r} and a spin: {term._spinless}")
         if term._at_most_one and sum(type(other) is type(term) for other in terms) > 1:
             raise ValueError(f"terms holds more than one {type(term).__name__}: give one")
 

@@ -1,12 +1,12 @@
 """Coherent coupling of two components."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpecore._base import checks
-from gpecore._physics.parts import Mixing, Part
+from gpecore._physics.couplings import Mixing
+from gpecore._physics.parts import Part
 from gpecore._physics.terms.base import Term
 from gpecore._space.states import Basis
 
@@ -40,8 +40,5 @@ class Rabi(Term):
 
     def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
         half, split = self.coupling / 2, self.detuning / 2
-        matrix, level = (
-            np.array([[split, half], [half, -split]]),
-            math.hypot(self.coupling, self.detuning) / 2,
-        )
-        return [Mixing("Rabi", matrix, -level, (self.coupling, self.detuning))]
+        matrix = np.array([[split, half], [half, -split]])
+        return [Mixing("Rabi", matrix, (self.coupling, self.detuning))]

@@ -1,0 +1,68 @@
+"""Any coherent coupling of the components."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpecore._base import checks
+from gpecore._physics.couplings import Linking, Mixing, is_diagonal
+from gpecore._physics.parts import Amplitude, Part
+from gpecore._physics.terms.base import Profile, Term, check_size
+from gpecore._space.functions import called_on
+from gpecore._space.states import Basis
+
+_NAME = "the Coupling's profile"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coupling(Term):
+    """Adds a Hermitian matrix between the components: a microwave, a pulse or Raman beams.
+
+    Parameters
+    ----------
+    matrix : array_like
+    amplitude : callable, optional
+        A real function of time, which multiplies the whole matrix.
+    profile : callable or array_like, optional
+        A complex function of the coordinates, or its values on the nodes. It multiplies the
+        entries above the diagonal, and its conjugate those below.
+    """
+
+    matrix: Any
+    amplitude: Callable[[float], float] | None = None
+    profile: Profile | None = None
+
+    def __post_init__(self) -> None:
+        self._set(matrix=checks.hermitian("matrix", self.matrix))
+        if self.amplitude is not None:
+            checks.function("amplitude", self.amplitude, "of t")
+        if self.profile is not None and is_diagonal(self.matrix):
+            raise ValueError("profile acts off the diagonal, where matrix is zero: use a Potential")
+        if self.profile is not None and not callable(self.profile):
+            self._set(profile=checks.read_only(np.array(checks.number_array(_NAME, self.profile))))
+
+    def _check(self, dim: int, components: int) -> None:
+        check_size(self, "matrix", self.matrix, components)
+
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
+        given, values, function = self.profile, None, None
+        if given is None and self.amplitude is None:
+            return [Mixing("Coupling", self.matrix)]
+        if given is not None:
+            function = given if callable(given) else lambda *_: None if np.ndim(given) else given
+        if given is not None and basis:
+            values = checks.number_array(
+                _NAME, called_on(given, basis.mesh) if callable(given) else given
+            )
+            values = checks.on_nodes(
+                _NAME, values if values.imag.any() else values.real, basis.shape
+            )
+        hint = "For a phase that turns, add two Couplings: one with cos, and one with sin."
+        strength = self.amplitude and Amplitude("the Coupling's amplitude", self.amplitude, hint)
+        return [Linking("Coupling", self.matrix, strength or 1.0, values, function)]
+
+    @property
+    def _restless(self) -> str:  # type: ignore[override]
+        return "Leave its amplitude out." if self.amplitude else ""

@@ -1,0 +1,43 @@
+"""Spin-orbit coupling."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpecore._base import checks
+from gpecore._physics.couplings import Drifting
+from gpecore._physics.parts import Part
+from gpecore._physics.terms.base import Term, check_size
+from gpecore._space.boxes import Sine
+from gpecore._space.states import Basis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpinOrbit(Term):
+    """Adds a Hermitian matrix times the momentum ``-i ∂`` along one axis.
+
+    Parameters
+    ----------
+    axis : int
+        0 for x, 1 for y, 2 for z. It must be a Hermite or a Fourier axis.
+    matrix : array_like
+        Between the components.
+    """
+
+    axis: int
+    matrix: Any
+
+    def __post_init__(self) -> None:
+        axis = checks.integer("axis", self.axis, 0, 2)
+        self._set(axis=axis, matrix=checks.hermitian("matrix", self.matrix))
+
+    def _check(self, dim: int, components: int) -> None:
+        checks.integer(f"axis, in {dim}D,", self.axis, 0, dim - 1)
+        check_size(self, "matrix", self.matrix, components)
+
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
+        if basis and (isinstance(basis.axes[self.axis], Sine) or basis.shape[self.axis] < 8):
+            raise ValueError(
+                f"SpinOrbit needs axis {self.axis} to be a Hermite or Fourier axis of 8 nodes or "
+                "more. For a wall, add a steep Potential."
+            )
+        return [Drifting("SpinOrbit", self.matrix, self.axis)] if self.matrix.any() else []
