@@ -42,22 +42,69 @@ from gpecore._physics.terms.rotation import Rotation
 from gpecore._physics.terms.spin import Spin
 from gpecore._physics.terms.spin_orbit import SpinOrbit
 from gpecore._physics.vortices import find_vortices, imprint_vortex
-from gpecore._results.results import Evolution, GroundState
+from gpecore._results.results import Evolution, GroundState, Spectrum
 from gpecore._space.boxes import Fourier, Sine
 from gpecore._space.hermite import Hermite
 from gpecore._space.locating import sample
 from gpecore._space.states import Basis, State
+from gpecore._stationary.bogoliubov import bogoliubov
+from gpecore._stationary.excited import stationary_state
 from gpecore._stationary.gradient_flow import gradient_flow
 from gpecore._stationary.minimise import ground_state
 
 __all__ = [
-    "AxisPotential", "Basis", "Checkpoint", "ConvergenceError", "Coulomb", "Coupling", "Damping",
-    "Dipolar", "Drive", "Equation", "Evolution", "Fourier", "GroundState", "Hermite",
-    "InstabilityError", "MovingPotential", "Nonlinearity", "Nonlocal", "Potential", "Rabi",
-    "ResolutionWarning", "Rotation", "Sine", "Spin", "SpinOrbit", "State", "Stepper", "__version__",
-    "angular_momentum", "chemical_potential", "energy", "energy_parts", "evolve", "find_vortices",
-    "get_include", "gradient_flow", "ground_state", "imprint_vortex", "load", "overlap", "plot",
-    "residual", "resume", "sample", "save", "schemes", "show_config", "spin_density", "units",
+    "AxisPotential",
+    "Basis",
+    "Checkpoint",
+    "ConvergenceError",
+    "Coulomb",
+    "Coupling",
+    "Damping",
+    "Dipolar",
+    "Drive",
+    "Equation",
+    "Evolution",
+    "Fourier",
+    "GroundState",
+    "Hermite",
+    "InstabilityError",
+    "MovingPotential",
+    "Nonlinearity",
+    "Nonlocal",
+    "Potential",
+    "Rabi",
+    "ResolutionWarning",
+    "Rotation",
+    "Sine",
+    "Spectrum",
+    "Spin",
+    "SpinOrbit",
+    "State",
+    "Stepper",
+    "__version__",
+    "angular_momentum",
+    "bogoliubov",
+    "chemical_potential",
+    "energy",
+    "energy_parts",
+    "evolve",
+    "find_vortices",
+    "get_include",
+    "gradient_flow",
+    "ground_state",
+    "imprint_vortex",
+    "load",
+    "overlap",
+    "plot",
+    "residual",
+    "resume",
+    "sample",
+    "save",
+    "schemes",
+    "show_config",
+    "spin_density",
+    "stationary_state",
+    "units",
 ]  # fmt: skip
 
 _pickles.name_publicly(_sys.modules[__name__], plot, schemes, units)

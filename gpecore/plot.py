@@ -4,15 +4,10 @@ Each function draws on the matplotlib axes `ax`, or on a new figure, and returns
 States are interpolated to an even grid over the cloud.
 """
 
-from gpecore._edges.plot import (
-    animate,
-    components,
-    convergence,
-    density,
-    drift,
-    phase,
-    spin,
-    vortices,
-)
+from gpecore._edges.plot import animate, components, density, phase, spin, vortices
+from gpecore._edges.plot_results import convergence, drift, mode, spectrum
 
-__all__ = ["animate", "components", "convergence", "density", "drift", "phase", "spin", "vortices"]
+__all__ = [
+    "animate", "components", "convergence", "density", "drift", "mode", "phase", "spectrum", "spin",
+    "vortices",
+]  # fmt: skip

@@ -1,4 +1,4 @@
-"""A progress bar over time, or nothing."""
+"""Progress bars, or nothing."""
 
 from contextlib import nullcontext
 from types import SimpleNamespace
@@ -6,9 +6,15 @@ from typing import Any
 
 
 def progress_bar(shown: bool, duration: float) -> Any:
+    layout = "{percentage:3.0f}%|{bar}| t {n:.4g} of {total:.4g} [{elapsed}<{remaining}]"
+    return counter(shown, total=duration * (1 + 1e-9) or 1.0, bar_format=layout)
+
+
+def counter(shown: bool, **style: Any) -> Any:
     if not shown:
-        return nullcontext(SimpleNamespace(n=0.0, update=lambda _: None))
+        return nullcontext(
+            SimpleNamespace(n=0.0, update=lambda _: None, set_postfix_str=lambda _: None)
+        )
     from tqdm import tqdm
 
-    layout = "{percentage:3.0f}%|{bar}| t {n:.4g} of {total:.4g} [{elapsed}<{remaining}]"
-    return tqdm(total=duration * (1 + 1e-9) or 1.0, bar_format=layout)
+    return tqdm(**style)

@@ -1,8 +1,10 @@
 """`save` and `load`."""
 
+import itertools
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,14 @@ from gpecore._files.atomic import checked_path
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._files.states import StoredStates, dimensions_of, joined, read_state, write_state
 from gpecore._results.resolution import mode_doubts, total_error
-from gpecore._results.results import Evolution, GroundState, Stats, parameters_in
+from gpecore._results.results import Evolution, GroundState, Spectrum, Stats, parameters_in
+from gpecore._space.accepting import HasState
 from gpecore._space.states import State
 
 _RESERVED = re.compile(
     r"[xyz]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*|state_\d+"
 )
+_PER_MODE = ("frequencies", "growth_rates", "residuals")
 
 
 def _write_parameters(writer: Writer, parameters: dict[str, Any]) -> None:
@@ -110,29 +114,52 @@ def _read_ground_state(reader: Reader) -> GroundState:
     )
 
 
+def _write_spectrum(writer: Writer, spectrum: Spectrum) -> None:
+    write_state(writer, spectrum.state)
+    _write_parameters(writer, parameters_in(spectrum))
+    writer.attributes({"basis_error": spectrum.basis_error})
+    for name in _PER_MODE:
+        writer.array(name, ("mode",), getattr(spectrum, name))
+    for name, part in itertools.product("uv", ("real", "imag")):
+        values = getattr(getattr(spectrum, name), part)
+        writer.array(f"{name}_{part}", ("mode", *dimensions_of(spectrum.state)), values)
+
+
+def _read_spectrum(reader: Reader) -> Spectrum:
+    state, (frequencies, rates, residuals) = read_state(reader), map(reader.array, _PER_MODE)
+    u, v = (joined(reader.array(f"{name}_real"), reader.array(f"{name}_imag")) for name in "uv")
+    if {u.shape, v.shape} != {
+        each.shape + state.psi.shape for each in (frequencies, rates, residuals)
+    }:
+        raise ValueError("its modes do not match its state")
+    error = _read_basis_error(reader, state)
+    return Spectrum(state, frequencies, rates, u, v, residuals, error, _read_parameters(reader))
+
+
+_KINDS: dict[str, tuple[type, Callable[[Writer, Any], None]]] = {
+    "State": (State, write_state),
+    "GroundState": (GroundState, _write_ground_state),
+    "Evolution": (Evolution, partial(write_evolution, with_states=True)),
+    "Spectrum": (Spectrum, _write_spectrum),
+}
+_READERS = {"State": read_state, "GroundState": _read_ground_state, "Spectrum": _read_spectrum}
+
+
 @interrupts.held_back()
-def save(path: str | os.PathLike[str], result: State | GroundState | Evolution) -> None:
+def save(path: str | os.PathLike[str], result: State | HasState) -> None:
     """Write a netCDF-4 file, atomically: a failure leaves any earlier file as it was.
 
     Parameters
     ----------
     path : str or path-like
-    result : State, GroundState or Evolution
+    result : State, GroundState, Evolution or Spectrum
     """
     target = checked_path(path)
-    if not isinstance(result, State | GroundState | Evolution):
-        raise TypeError(
-            f"result must be a State, GroundState or Evolution, not {type(result).__name__}"
-        )
-    if isinstance(result, Evolution):
-        with writing(target, "Evolution") as writer:
-            write_evolution(writer, result, with_states=True)
-    elif isinstance(result, GroundState):
-        with writing(target, "GroundState") as writer:
-            _write_ground_state(writer, result)
-    else:
-        with writing(target, "State") as writer:
-            write_state(writer, result)
+    for kind, (wanted, write) in _KINDS.items():
+        if isinstance(result, wanted):
+            with writing(target, kind) as writer:
+                return write(writer, result)
+    raise TypeError(f"result must be one of {', '.join(_KINDS)}, not {type(result).__name__}")
 
 
 @interrupts.held_back()
@@ -141,7 +168,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    State, GroundState or Evolution
+    State, or the result that was saved
         A checkpoint gives the `Evolution` so far.
 
     Raises
@@ -154,4 +181,4 @@ def load(path: str | os.PathLike[str]) -> Any:
         kind = reader.attribute("kind")
         if kind == "Evolution":
             return read_evolution(reader, source)
-        return {"State": read_state, "GroundState": _read_ground_state}[kind](reader)
+        return _READERS[kind](reader)

@@ -115,12 +115,13 @@ def image_doubts(model: Model) -> list[Doubt]:
     return [Doubt(share, k, "ends") for shares in found for k, share in shares.items()]
 
 
-def doubts_at_rest(model: Model, state: State) -> list[Doubt]:
+def doubts_at_rest(model: Model, state: State, excited: bool = False) -> list[Doubt]:
+    """Repulsion can pin the zeros of an excited state to the nodes, and hide its error."""
     doubts = mode_doubts(state) + image_doubts(model)
     if boxes := open_axes(model, state, at_rest=True):
         densities = marginals(model.basis.axes, stack_of(state))
         doubts += [end_doubt(index, densities[index]) for index in boxes]
-    if fields := judged_fields(model, model.shaped):
+    if fields := judged_fields(model, model.shaped, excited):
         found, _ = defects(model, fields, state)
         doubts += [Doubt(defect.error, k, "terms", defect) for k, defect in found.items()]
     return doubts

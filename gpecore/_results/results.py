@@ -124,5 +124,41 @@ class GroundState(HasState):
         )
 
 
-def parameters_in(result: Evolution | GroundState) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(HasState):
+    """The result of `bogoliubov`, with its modes in the order of ``|ω|``.
+
+    Attributes
+    ----------
+    state : State
+        The stationary state.
+    frequencies : ndarray
+        Re ω. It is negative for a stable mode of negative energy.
+    growth_rates : ndarray
+        Im ω, which is 0 for a stable mode. A growing one stands for its decaying partner too.
+    u, v : ndarray
+        Of shape ``(count, *state.psi.shape)``. ``∫|u|² - |v|²`` is 1. Where it must be 0, as for a
+        growing mode or most zero modes, ``∫|u|² + |v|²`` is 1.
+    residuals : ndarray
+        Of the Bogoliubov equations, over the norm of (u, v).
+    basis_error : float
+        An estimate of the share of a mode that the basis misses, at the worst.
+    """
+
+    state: State
+    frequencies: Reals
+    growth_rates: Reals
+    u: Array
+    v: Array
+    residuals: Reals
+    basis_error: float = math.nan
+    _parameters: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        shown = np.array2string(self.frequencies, precision=6, separator=", ", threshold=20)
+        growing = np.count_nonzero(self.growth_rates)
+        return f"Spectrum(frequencies={shown}, {growing} growing, shape={self.state.psi.shape})"
+
+
+def parameters_in(result: Evolution | GroundState | Spectrum) -> dict[str, Any]:
     return result._parameters

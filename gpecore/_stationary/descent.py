@@ -126,10 +126,11 @@ class Descent:
             fresh = self.iterations % REFRESH == REFRESH - 1
             if fresh:
                 self.move_to(self.point.psi)
-            for name, value in zip(
-                self.history, (self.energy, distance, self.residual), strict=True
-            ):
-                self.history[name].append(value)
+            self.record(distance)
+
+    def record(self, distance: float) -> None:
+        for name, value in zip(self.history, (self.energy, distance, self.residual), strict=True):
+            self.history[name].append(value)
 
     def _step_along(self, direction: Array) -> float:
         """Go to where the slope vanishes: near the minimum, energy differences are all rounding."""

@@ -10,8 +10,9 @@ from gpecore._base.types import Array, Reals
 from gpecore._physics.couplings import fitted
 from gpecore._physics.equation import Equation
 from gpecore._physics.hamiltonian import Hamiltonian, Point
-from gpecore._physics.model import Parts
+from gpecore._physics.model import Model, Parts
 from gpecore._stationary.descent import Descent
+from gpecore._stationary.problem import reduced
 
 
 def checked_magnetization(eq: Equation, magnetization: object, masses: Reals) -> float | None:
@@ -114,3 +115,13 @@ class MagnetizedDescent(Descent):
         return squares.sum() / self._mass, lambda length: self._factors(
             np.maximum(own + length * (2 * cross + length * squares), 1e-30 * own)
         )
+
+
+def descent_for(
+    model: Model, psi: Array, masses: Reals, mean_spin: float | None, threads: int | None
+) -> Descent:
+    """From a seed on the whole basis."""
+    h, psi, keep = reduced(model, psi, threads, mean_spin is not None)
+    if mean_spin is None:
+        return Descent(h, masses, psi, keep)
+    return MagnetizedDescent(h, masses, psi, keep, mean_spin)

@@ -1,5 +1,7 @@
 """Approximate inverses of the energy's second derivative."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpecore._base.types import Array, Reals
@@ -9,21 +11,21 @@ from gpecore._space.axis import shaped
 from gpecore._transforms import along
 
 
-class _Separable:
-    """The eigenmodes of a sum of one operator per axis. `energies` count from the `lowest`."""
+class Separable:
+    """The eigenmodes of a sum of one operator per axis. `energies` count from the `lowest`.
 
-    def __init__(self, hamiltonian: Hamiltonian, gammas: list[float]) -> None:
+    Each axis has its energies and the matrices to and from its modes, or None for plane waves.
+    """
+
+    def __init__(
+        self, hamiltonian: Hamiltonian, transforms: Sequence[tuple[Reals, Reals, Reals] | None]
+    ) -> None:
         self._sector, self._threads = hamiltonian.sector, hamiltonian.threads
-        self._matrices: list[tuple[Reals, Reals] | None] = []
+        self._matrices = [each and each[1:] for each in transforms]
         self.energies = np.zeros(())
         self.lowest = 0.0
-        for line, gamma in zip(self._sector.lines, gammas, strict=True):
-            if line.long:
-                energies = line.modes.kinetic.diagonal
-                self._matrices.append(None)
-            else:
-                energies, forward, backward = line.transforms(gamma)
-                self._matrices.append((forward, backward))
+        for line, each in zip(self._sector.lines, transforms, strict=True):
+            energies = each[0] if each else line.modes.kinetic.diagonal
             self.lowest += float(energies.min())
             self.energies = self.energies + shaped(energies - energies.min(), line.at)
 
@@ -55,7 +57,7 @@ class Preconditioner:
 
     def __init__(self, hamiltonian: Hamiltonian) -> None:
         self._hamiltonian = hamiltonian
-        self._operators: dict[bool, _Separable] = {}
+        self._operators: dict[bool, Separable] = {}
         self._splittings: Reals | float = 0.0
         if (
             hamiltonian.model.mixing is not None
@@ -78,7 +80,10 @@ class Preconditioner:
         )
         weak = plain and mean < 2 * zero_point
         if weak not in self._operators:
-            self._operators[weak] = _Separable(h, h.gammas if weak else [0.0] * len(h.gammas))
+            pairs = zip(h.sector.lines, h.gammas, strict=True)
+            self._operators[weak] = Separable(
+                h, [None if line.long else line.transforms(weak * gamma) for line, gamma in pairs]
+            )
         self._modes = modes = self._operators[weak]
         self._scale: Reals | None = None
         if weak:

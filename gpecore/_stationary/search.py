@@ -18,7 +18,7 @@ from gpecore._space.states import State, moved_to, stack_of
 from gpecore._stationary import problem, seeds, sizing
 from gpecore._stationary.candidates import Candidate, Prospects, usual_extents
 from gpecore._stationary.descent import Descent
-from gpecore._stationary.magnetized import MagnetizedDescent
+from gpecore._stationary.magnetized import descent_for
 from gpecore._stationary.patterns import patterned
 from gpecore._stationary.seeds import default_seeds, has_one_minimum
 from gpecore._stationary.sites import Site
@@ -50,10 +50,7 @@ class Search:
         self._attempts = ATTEMPTS
 
     def _descent(self, model: Model, psi: Array) -> Descent:
-        h, psi, keep = problem.reduced(model, psi, self._threads, self._mean_spin is not None)
-        if self._mean_spin is None:
-            return Descent(h, self.masses, psi, keep)
-        return MagnetizedDescent(h, self.masses, psi, keep, self._mean_spin)
+        return descent_for(model, psi, self.masses, self._mean_spin, self._threads)
 
     def descent_from(self, model: Model, seed: State) -> Descent:
         moved = seed if seed.basis == model.basis else carried_over(seed, model.basis)

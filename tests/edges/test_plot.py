@@ -82,3 +82,15 @@ def test_components_and_spin_textures():
     (arrows,) = ax.collections
     up, down = lopsided_pair(arrows.X, arrows.Y)
     assert_allclose(np.arctan2(arrows.V, arrows.U), np.angle(up.conj() * down), atol=1e-5)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_spectra_and_modes(dim):
+    eq = gp.Equation(dim, 0.0, (0.5, 1, 1)[:dim])
+    found = gp.bogoliubov(eq, gp.ground_state(eq), 1)
+    assert gp.plot.spectrum(found).lines[1].get_ydata() == pytest.approx([0.5])
+    ax = gp.plot.mode(found)
+    x, y, values = (*ax.lines[0].get_data(), 0) if dim == 1 else pixels(ax)
+    values, y = (y, 0) if dim == 1 else (values, y)
+    peak = (0.5 / np.pi**dim) ** 0.5
+    assert_allclose(abs(values), 2 * peak * abs(x) * np.exp(-x * x / 2 - y * y), atol=1e-7)

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpecore as gp
 from gpecore._physics.hamiltonian import hamiltonian_for
+from gpecore._physics.linearised import Linearised
 from gpecore._physics.model import Model
 from gpecore._physics.terms.base import Term
 from gpecore._space.states import stack_of
@@ -118,6 +119,15 @@ def test_h_psi_is_the_derivative_of_the_energy(name, basis):
     assert h.energy(point, masses) == pytest.approx(gp.energy(eq, gp.State(basis, psi, 0.7)), 1e-12)
     slope = 2 * np.sum(basis.weights * change.conj() * applied).real
     assert np.dot(energies, [1, -8, 8, -1]) / 12e-3 == pytest.approx(slope, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_the_linearisation_is_the_derivative_of_h_psi(name):
+    model = Model(equation(name), BASES[0])
+    h, shape = hamiltonian_for(model, 0.7), (model.components, *model.basis.shape)
+    psi, change = noise(shape, 1), noise(shape, 2)
+    slope = np.tensordot([1, -8, 8, -1], [h(psi + 1e-3 * k * change) for k in (-2, -1, 1, 2)], 1)
+    assert_allclose(Linearised(h, psi, 0.0)(change), slope / 12e-3, atol=1e-7)
 
 
 @pytest.mark.parametrize("name", TERMS)

@@ -10,12 +10,15 @@ from tests.common import ROOT, environment, mpiexec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAYINGS = {
+    "collective_modes": "from 1.98 to 1.42",
+    "double_vortex": "it grows at 0.147; the spectrum says 0.147",
     "mixture": "the seeds led to",
     "optical_lattice": "2 k t = 25.1",
     "paper": "1.14672998984853",
     "particle": "the total changed by at most",
     "ramsey": "1.000 of the atoms are moved",
     "resolution": "<x^2> = 8.500000",
+    "roton": "k = 1.88, with ω = 0.75",
     "solitons": "ahead by 0.693147; in theory by 0.693147",
     "spin_domains": "grown to 0.7 per atom",
     "spin_mixing": "q = 69.3 Hz",

@@ -1,0 +1,117 @@
+"""The even grids on which states are drawn."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpecore._base import checks, machine
+from gpecore._base.types import Array, Reals
+from gpecore._space import spectral
+from gpecore._space.accepting import HasState, as_state
+from gpecore._space.boxes import Box
+from gpecore._space.states import State, stack_of
+
+Drawable: TypeAlias = State | HasState
+Limits: TypeAlias = Sequence[tuple[float, float]]
+VISIBLE = 1e-4  # of the peak density
+
+
+def axes_or_new(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    return machine.import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def state_of(source: Drawable, component: int | None) -> State:
+    state = as_state("state", source)
+    if component is None:
+        return state
+    return state.component(checks.integer("component", component, 0, len(stack_of(state)) - 1))
+
+
+def cloud_limits(state: State) -> Reals:
+    """A box's bounds, or where the cloud is on an unbounded axis."""
+    total, limits = spectral.density(stack_of(state)).sum(axis=0), []
+    for index, axis in enumerate(state.basis.axes):
+        peaks = np.moveaxis(total, index, 0).reshape(axis.n, -1).max(axis=1)
+        low, high = axis.nodes[peaks >= VISIBLE * peaks.max()][[0, -1]]
+        margin = 0.05 * (high - low) + axis.weights.min() / 2
+        limits.append(axis.bounds if isinstance(axis, Box) else (low - margin, high + margin))
+    return np.array(limits)
+
+
+class View:
+    """An even grid over one or two axes. In 3D the third is cut at a point or summed over."""
+
+    def __init__(
+        self, state: State, limits: Limits | Reals | None, along: str, at: float | None
+    ) -> None:
+        self.shown, self._at, self._hidden = list(range(state.basis.dim)), at, None
+        if along not in ("x", "y", "z"):
+            raise ValueError(f"along must be 'x', 'y' or 'z', not {along!r}")
+        if state.basis.dim == 3:
+            self._hidden = self.shown.pop("xyz".index(along))
+        elif at is not None:
+            raise ValueError("at picks a slice of a 3D state: leave it out in 1D and 2D")
+        bounds = (
+            cloud_limits(state)[self.shown]
+            if limits is None
+            else checks.real_array("limits", limits)
+        )
+        if bounds.size != 2 * len(self.shown):
+            raise ValueError(
+                f"limits must be {len(self.shown)} pairs (low, high), one per axis shown"
+            )
+        self.limits = bounds.reshape(-1, 2)
+        least = 1000 if len(self.shown) == 1 else 300
+        counts = [max(least, state.basis.shape[index]) for index in self.shown]
+        self.grids = [
+            low + (high - low) * (np.arange(n) + 0.5) / n
+            for (low, high), n in zip(self.limits, counts, strict=True)
+        ]
+        self.columns = self._hidden is not None and at is None
+
+    def psi(self, state: State) -> Array:
+        """Of shape (components, *grids), with the hidden axis's nodes kept for columns."""
+        coordinates: list[Any] = list(self.grids)
+        if self._hidden is not None:
+            hidden = (
+                state.basis.nodes[self._hidden] if self.columns else checks.real("at", self._at)
+            )
+            coordinates.insert(self._hidden, hidden)
+        psi = state.on_grid(*coordinates)
+        return psi if state.psi.ndim > state.basis.dim else psi[None]
+
+    def density(self, state: State) -> Reals:
+        values = spectral.density(self.psi(state))
+        if self._hidden is None or not self.columns:
+            return values
+        return np.moveaxis(values, 1 + self._hidden, -1) @ state.basis.axes[self._hidden].weights
+
+    def title(self, state: State) -> str:
+        if self._hidden is None or self.columns:
+            return f"t = {state.t:.4g}"
+        return f"t = {state.t:.4g}, {'xyz'[self._hidden]} = {self._at:g}"
+
+    def image(self, ax: Any, values: Reals, **style: Any) -> Any:
+        ax.set(xlabel="xyz"[self.shown[0]], ylabel="xyz"[self.shown[1]])
+        return ax.imshow(values.T, origin="lower", extent=self.limits.ravel().tolist(), **style)
+
+    def draw_density(self, ax: Any, state: State, style: dict[str, Any]) -> list[Any]:
+        values, label = self.density(state), r"$|\psi|^2$"
+        ax.set_title(self.title(state))
+        if len(self.shown) == 2:
+            image = self.image(ax, values.sum(axis=0), **{"vmin": 0, "cmap": "magma"} | style)
+            if self._hidden is not None and self.columns:
+                label = rf"$\int |\psi|^2 \, d{'xyz'[self._hidden]}$"
+            ax.figure.colorbar(image, ax=ax, label=label)
+            return [image]
+        lines = []
+        for index, part in enumerate(values):
+            name = {"label": f"component {index}"} if len(values) > 1 else {}
+            lines += ax.plot(self.grids[0], part, **name | style)
+        ax.set(xlabel="x", ylabel=label)
+        if len(values) > 1:
+            ax.legend()
+        return lines
