@@ -15,7 +15,7 @@ from gpecore._physics.sector import Sector
 EQ = gp.Equation(2, 100.0)
 
 
-def by_arpack(ground, count):
+def by_arpack(ground, count, vectors):
     """The least eigenvalues of K M, which are ω². One is the phase mode's."""
     h = Hamiltonian(Model(EQ, ground.basis), Sector(ground.basis, real=True), 0.0)
     psi = ground.state.psi.real[None].copy()
@@ -26,20 +26,22 @@ def by_arpack(ground, count):
 
     matrix = LinearOperator((psi.size,) * 2, apply, dtype=float)
     squares = eigs(
-        matrix, count + 1, which="SR", tol=1e-8, ncv=60, v0=np.sin(np.arange(psi.size) ** 2)
+        matrix, count + 1, which="SR", tol=1e-8, ncv=vectors, v0=np.sin(np.arange(psi.size) ** 2)
     )[0]
     return np.sqrt(np.sort(squares.real)[1:])
 
 
 def test_against_arpack(meter):
     ground, found = gp.ground_state(EQ, gp.Basis.hermite((96 if meter.timed else 40,) * 2)), {}
-    ours, theirs = meter.times(
+    ours, theirs, tuned = meter.times(
         lambda: found.update(ours=gp.bogoliubov(EQ, ground, 11, threads=1).frequencies),
-        lambda: found.update(theirs=by_arpack(ground, 11)),
+        lambda: found.update(theirs=by_arpack(ground, 11, None)),
+        lambda: by_arpack(ground, 11, 60),
         least_rounds=2,
     )
     assert abs(found["ours"][0] - found["theirs"][0]) < 1e-6
     meter.figure("Eleven modes at 96x96: times ARPACK", ratio(theirs, ours), at_least=10)
+    meter.figure("  with 60 Lanczos vectors", ratio(tuned, ours))
     meter.figure("  seconds", np.median(ours))
 
 

@@ -10,9 +10,11 @@ import typing as _typing
 from gpecore import plot, schemes, units
 from gpecore._base.errors import ConvergenceError, InstabilityError, ResolutionWarning
 from gpecore._base.version import __version__
+from gpecore._dynamics.ensemble import ensemble
 from gpecore._dynamics.evolve import evolve
 from gpecore._dynamics.resume import resume
 from gpecore._dynamics.stepper import Stepper
+from gpecore._dynamics.wigner import wigner_sample
 from gpecore._edges import pickles as _pickles
 from gpecore._edges.config import get_include, show_config
 from gpecore._files.checkpoint import Checkpoint
@@ -27,13 +29,17 @@ from gpecore._physics.diagnostics import (
     spin_density,
 )
 from gpecore._physics.equation import Equation
+from gpecore._physics.terms.absorber import Absorber
 from gpecore._physics.terms.axis_potential import AxisPotential
 from gpecore._physics.terms.coulomb import Coulomb
 from gpecore._physics.terms.coupling import Coupling
+from gpecore._physics.terms.cutoff import Cutoff
 from gpecore._physics.terms.damping import Damping
 from gpecore._physics.terms.dipolar import Dipolar
 from gpecore._physics.terms.drive import Drive
+from gpecore._physics.terms.loss import Loss
 from gpecore._physics.terms.moving_potential import MovingPotential
+from gpecore._physics.terms.noise import Noise
 from gpecore._physics.terms.nonlinearity import Nonlinearity
 from gpecore._physics.terms.nonlocal_ import Nonlocal
 from gpecore._physics.terms.potential import Potential
@@ -42,7 +48,7 @@ from gpecore._physics.terms.rotation import Rotation
 from gpecore._physics.terms.spin import Spin
 from gpecore._physics.terms.spin_orbit import SpinOrbit
 from gpecore._physics.vortices import find_vortices, imprint_vortex
-from gpecore._results.results import Evolution, GroundState, Spectrum
+from gpecore._results.results import Ensemble, Evolution, GroundState, Spectrum
 from gpecore._space.boxes import Fourier, Sine
 from gpecore._space.hermite import Hermite
 from gpecore._space.locating import sample
@@ -53,58 +59,15 @@ from gpecore._stationary.gradient_flow import gradient_flow
 from gpecore._stationary.minimise import ground_state
 
 __all__ = [
-    "AxisPotential",
-    "Basis",
-    "Checkpoint",
-    "ConvergenceError",
-    "Coulomb",
-    "Coupling",
-    "Damping",
-    "Dipolar",
-    "Drive",
-    "Equation",
-    "Evolution",
-    "Fourier",
-    "GroundState",
-    "Hermite",
-    "InstabilityError",
-    "MovingPotential",
-    "Nonlinearity",
-    "Nonlocal",
-    "Potential",
-    "Rabi",
-    "ResolutionWarning",
-    "Rotation",
-    "Sine",
-    "Spectrum",
-    "Spin",
-    "SpinOrbit",
-    "State",
-    "Stepper",
-    "__version__",
-    "angular_momentum",
-    "bogoliubov",
-    "chemical_potential",
-    "energy",
-    "energy_parts",
-    "evolve",
-    "find_vortices",
-    "get_include",
-    "gradient_flow",
-    "ground_state",
-    "imprint_vortex",
-    "load",
-    "overlap",
-    "plot",
-    "residual",
-    "resume",
-    "sample",
-    "save",
-    "schemes",
-    "show_config",
-    "spin_density",
-    "stationary_state",
-    "units",
+    "Absorber", "AxisPotential", "Basis", "Checkpoint", "ConvergenceError", "Coulomb", "Coupling",
+    "Cutoff", "Damping", "Dipolar", "Drive", "Ensemble", "Equation", "Evolution", "Fourier",
+    "GroundState", "Hermite", "InstabilityError", "Loss", "MovingPotential", "Noise",
+    "Nonlinearity", "Nonlocal", "Potential", "Rabi", "ResolutionWarning", "Rotation", "Sine",
+    "Spectrum", "Spin", "SpinOrbit", "State", "Stepper", "__version__", "angular_momentum",
+    "bogoliubov", "chemical_potential", "energy", "energy_parts", "ensemble", "evolve",
+    "find_vortices", "get_include", "gradient_flow", "ground_state", "imprint_vortex", "load",
+    "overlap", "plot", "residual", "resume", "sample", "save", "schemes", "show_config",
+    "spin_density", "stationary_state", "units", "wigner_sample",
 ]  # fmt: skip
 
 _pickles.name_publicly(_sys.modules[__name__], plot, schemes, units)

@@ -80,7 +80,47 @@ class Schedule:
         order: int,
     ) -> None: ...
 
-class Engine:
+class ModeEngine:
+    def __init__(
+        self,
+        kernels: object,
+        *,
+        axes: Sequence[tuple[tuple[int, ...], Reals, Reals]],
+        beta: Reals,
+        box: Reals,
+        result: Reals,
+        slabs: Reals,
+        rows: Reals,
+        values: Reals,
+        places: Array,
+        tableau: Reals,
+        clocks: Reals,
+        slopes: Array,
+        sums: Array,
+        stage: Array,
+        rate: complex,
+        more: Callable[[float], Array] | None,
+    ) -> None: ...
+    def attempt(self, values: Array, time: float, dt: float, factors: Array) -> None: ...
+    def run(
+        self,
+        values: Array,
+        time: float,
+        dt: float,
+        factors: Array,
+        kicks: Array | None,
+        left: Array,
+        seconds: float,
+    ) -> bool: ...
+
+class Advancer:
+    function: Callable[[Array, int, float], int]
+    value_count: int
+    time: float
+    def advance(self, values: Array, steps: int, start: float) -> tuple[int, float]: ...
+
+class Engine(Advancer):
+    may_lose: bool
     exchange: Callable[[bool], None] | None
     drift: float
     reference_mass: float
@@ -88,8 +128,6 @@ class Engine:
     flows: int
     @property
     def mass(self) -> float: ...
-    @property
-    def time(self) -> float: ...
     @property
     def swapped(self) -> bool: ...
     @property
@@ -123,5 +161,4 @@ class Engine:
     def run(self, start: float, last: int, seconds: float) -> int: ...
     def attempt(self, time: float) -> list[float]: ...
     def accept(self) -> bool: ...
-    def advance(self, values: Array, steps: int, start: float) -> tuple[int, float]: ...
     def replace_pointwise(self, pointwise: Pointwise) -> bool: ...

@@ -156,7 +156,26 @@ cdef struct Convolving:
 cdef enum ConvolvingPass:
     TO_SPECTRUM, THROUGH_TABLE, TO_PLANE
 
+# The even and the odd modes of one axis, on half of the nodes of a symmetric quadrature.
+cdef struct Quadrature:
+    int parities             # 1 for an axis that the problem lacks
+    Py_ssize_t modes         # of each parity
+    Py_ssize_t nodes
+    const double* to_nodes   # (parities, nodes, modes), and for the last axis transposed
+    const double* to_modes   # the other way round, with the weights
+
+# The projection of the cubic term. A box of coefficients has the indices (x parity, x mode,
+# y parity, y mode, component, real or imaginary, z parity, z mode). Along z, all is whole vectors.
+cdef struct Projecting:
+    Quadrature axes[3]
+    int components
+    const double* beta
+    double* slabs            # (x node, x parity, the rest of a box)
+    double* rows             # (x parity, y parity, y node, component, part, z parity, z mode)
+    double* values           # (z parity, x parity, y parity, y node, component, part, z node)
+
 cdef struct KernelTable:
+    void (*project)(const Projecting*, const double* box, double* result) noexcept nogil
     void (*visit)(const Visit*, Py_ssize_t first_tile, Py_ssize_t last_tile,
                   double* scratch) noexcept nogil
     void (*convolve)(const Convolving*, ConvolvingPass, Py_ssize_t first, Py_ssize_t last,

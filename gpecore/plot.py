@@ -5,9 +5,9 @@ States are interpolated to an even grid over the cloud.
 """
 
 from gpecore._edges.plot import animate, components, density, phase, spin, vortices
-from gpecore._edges.plot_results import convergence, drift, mode, spectrum
+from gpecore._edges.plot_results import convergence, drift, ensemble, mode, spectrum
 
 __all__ = [
-    "animate", "components", "convergence", "density", "drift", "mode", "phase", "spectrum", "spin",
-    "vortices",
+    "animate", "components", "convergence", "density", "drift", "ensemble", "mode", "phase",
+    "spectrum", "spin", "vortices",
 ]  # fmt: skip

@@ -117,11 +117,13 @@ def number_array(name: str, values: object, *, finite: bool = True) -> Array:
     return array
 
 
-def real_array(name: str, values: object) -> Reals:
+def real_array(name: str, values: object, hint: str = "") -> Reals:
     array = number_array(name, values)
     if array.dtype.kind == "c":
         if array.imag.any():
-            raise ValueError(f"{name} must be real, not complex: take its real part")
+            raise ValueError(
+                f"{name} must be real, not complex: take its real part{hint and '. '}{hint}"
+            )
         return array.real
     return array
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from contextvars import ContextVar
 from typing import Any
 
 
 class ConvergenceError(RuntimeError):
-    """The tolerance was not reached, or there is no minimiser.
+    """The tolerance was not reached, there is no minimiser, or members of an ensemble failed.
 
     Attributes
     ----------
-    result : GroundState or Evolution
-        The last iterate, or the run as far as it got.
+    result : GroundState, Evolution, Spectrum or Ensemble
+        The last iterate, or the work as far as it got.
     state : State
         Short for ``result.state``.
     """
@@ -25,7 +26,7 @@ class ConvergenceError(RuntimeError):
 
     @property
     def state(self) -> Any:
-        return None if self.result is None else self.result.state
+        return getattr(self.result, "state", None)
 
 
 class InstabilityError(RuntimeError):
@@ -65,8 +66,14 @@ class ResolutionWarning(UserWarning):
         return None if self.basis is None else self.basis.axes[self.axis]
 
 
+# Where this thread's warnings go, if something will report them for it.
+HELD_WARNINGS: ContextVar[list[Warning] | None] = ContextVar("held_warnings", default=None)
+
+
 def warn_caller(warning: Warning) -> None:
     """Warn at the first line outside this package."""
+    if (held := HELD_WARNINGS.get()) is not None:
+        return held.append(warning)
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1  # noqa: SLF001
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

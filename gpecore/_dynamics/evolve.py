@@ -7,9 +7,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gpecore._base import limits
+from gpecore._base import checks, limits
 from gpecore._base.blas import serial_blas
+from gpecore._base.seeds import Seed, key_from
 from gpecore._dynamics.following import run_for
+from gpecore._dynamics.projected_run import on_its_modes
 from gpecore._dynamics.ranks import together
 from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import reserved
@@ -17,6 +19,7 @@ from gpecore._files.checkpoint import Checkpoint
 from gpecore._files.states import StoredStates
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
+from gpecore._physics.terms.base import are_portable
 from gpecore._results.recording import Observers, Recorder, Snapshots, checked_observers
 from gpecore._results.results import Evolution
 from gpecore._results.task import Position, Task, checked_task
@@ -44,6 +47,7 @@ def evolve(
     breaks: ArrayLike = (),
     max_dt: float | None = None,
     adapt: bool = False,
+    rng: Seed = None,
 ) -> Evolution:
     """Evolve a state from ``state.t`` to `t_final`, forwards or backwards.
 
@@ -89,6 +93,8 @@ def evolve(
     adapt : bool
         Let the basis grow, shrink and move with the cloud, so that `tol` bounds the whole error.
         Each state of the result then has its own basis. Walls and rings keep their bounds.
+    rng : int or numpy.random.Generator, optional
+        For `Noise`. One seed gives one result. A generator is drawn from once.
 
     Returns
     -------
@@ -108,7 +114,11 @@ def evolve(
     """
     with together(comm) as ranks, serial_blas, ExitStack() as held:
         model, state = Model.with_state(eq, state)
-        nonzero_mass(state, "state")
+        if model.cutoff and checks.flag("adapt", adapt) and are_portable(eq.terms):
+            (model, state), adapt = Model.with_state(eq, on_its_modes(model, state)), False
+        if not model.heating:
+            nonzero_mass(state, "state")
+        start = Position(state.t, state.t, noise_key=key_from(rng, bool(model.heating)))
         asked: Any = state.t, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, tol
         task = checked_task(model, Task._make((*asked, adapt)))
         options = checked_options(callback, progress, threads, checkpoint, ranks)
@@ -125,6 +135,6 @@ def evolve(
                 "Save fewer times, or stream them to disk with a checkpoint.",
             )
         recorder = Recorder(model, observers, states)
-        return run_for(task, ranks)(
-            model, task, options, recorder, Position(state.t, state.t), run_id
-        ).finish(state)
+        return run_for(model, task, ranks)(model, task, options, recorder, start, run_id).finish(
+            state
+        )

@@ -11,6 +11,7 @@ from typing import Any
 from gpecore._base.errors import InstabilityError, ResolutionWarning, warn_caller
 from gpecore._base.limits import TooLarge
 from gpecore._dynamics.adaptive import OutOfReach
+from gpecore._dynamics.projected_run import ProjectedRun
 from gpecore._dynamics.ranks import Alone
 from gpecore._dynamics.refitting import Wish, carried_to, grown, lost_on, realigned, refitted
 from gpecore._dynamics.run import Run
@@ -298,7 +299,13 @@ class FollowingRun(Run):
                 )
 
 
-def run_for(task: Task, ranks: Alone) -> type[Run]:
+def run_for(model: Model, task: Task, ranks: Alone) -> type[Run]:
+    if model.cutoff:
+        return ProjectedRun
+    if task.adapt and any(isinstance(model.basis.axes[k], Hermite) for k in model.guarded):
+        raise ValueError(
+            "adapt=True would move the absorbing ends of a Hermite axis: use a Fourier one"
+        )
     if task.adapt and type(ranks) is not Alone:
         raise ValueError("adapt=True cannot share a run among ranks: leave out comm, or adapt")
     return FollowingRun if task.adapt else Run

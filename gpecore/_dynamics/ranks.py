@@ -10,8 +10,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
+
 from gpecore._base import interrupts, machine
-from gpecore._plan.plan import Plan
+from gpecore._plan.plan import FLAGS, Plan
 from gpecore._schemes.scheme import Recipe
 
 _FAILED, _STOP = 0, 1
@@ -34,8 +36,8 @@ class Alone:
     def share(self, recipe: Recipe) -> Recipe:
         return recipe
 
-    def join(self, plan: Plan, description: object) -> None:
-        """Start working together."""
+    def join(self, plan: Plan | None, description: object) -> None:
+        """Start working together, or with no plan side by side."""
 
     def agree(self, stop: bool) -> bool:
         return stop
@@ -48,7 +50,7 @@ class _FailedElsewhere(Exception):
     """Unwinds a rank that has seen another's flag."""
 
 
-def _packed(error: BaseException) -> list[bytes]:
+def packed(error: BaseException) -> list[bytes]:
     """The error, then its message in the nearest built-in class, for a rank that lacks its own."""
     forms = []
     with suppress(Exception):
@@ -60,8 +62,8 @@ def _packed(error: BaseException) -> list[bytes]:
     return forms
 
 
-def _unpacked(forms: list[bytes], rank: int) -> BaseException:
-    """Another rank's error. Short of Ctrl-C and exit, ``except RuntimeError`` catches it too."""
+def unpacked(forms: list[bytes], where: str) -> BaseException:
+    """Another worker's error. Short of Ctrl-C and exit, ``except RuntimeError`` catches it too."""
     error: BaseException = RuntimeError()
     for form in forms:
         with suppress(Exception):
@@ -75,7 +77,7 @@ def _unpacked(forms: list[bytes], rank: int) -> BaseException:
             vars(error).update(vars(original))
         except Exception:
             error = RuntimeError(f"{kind.__name__}: {original}")
-    error.add_note(f"The run failed on rank {rank}.")
+    error.add_note(f"The run failed {where}.")
     return error
 
 
@@ -93,7 +95,7 @@ class Ranks(Alone):
         weights = [[row[k] for k in own] for row in recipe.weights]
         return Recipe([recipe.chains[k] for k in own], weights, recipe.order)
 
-    def join(self, plan: Plan, description: object) -> None:
+    def join(self, plan: Plan | None, description: object) -> None:
         descriptions = self._comm.allgather(description)
         self._met = True
         if None in descriptions:
@@ -101,17 +103,24 @@ class Ranks(Alone):
         if any(other != description for other in descriptions):
             raise ValueError(
                 "the ranks of comm differ in their arguments or processors: give every rank the "
-                "same equation, state, times and scheme, and the same GPECORE_KERNELS"
+                "same equation, state, times, scheme and rng, and the same GPECORE_KERNELS"
             )
-        self._exchange = plan.engine.exchange = _Exchange(self._mpi, self._comm, plan.shared_sums)
-        self._engine = plan.engine
+        flags = np.zeros(FLAGS)
+        sums = plan.shared_sums if plan else lambda _: (flags, flags)
+        self._exchange, self._engine = _Exchange(self._mpi, self._comm, sums), plan and plan.engine
+        if plan:
+            plan.engine.exchange = self._exchange
+
+    @property
+    def _swapped(self) -> bool:
+        return bool(self._engine and self._engine.swapped)
 
     def agree(self, stop: bool) -> bool:
         return self.total(stop) > 0
 
     def total(self, count: int) -> int:
         assert self._exchange is not None
-        return self._exchange.between_steps(self._engine.swapped, _STOP, count)
+        return self._exchange.between_steps(self._swapped, _STOP, count)
 
     def fail(self, error: BaseException) -> BaseException:
         """Leave together. Returns what this rank should raise."""
@@ -119,11 +128,11 @@ class Ranks(Alone):
             self._comm.allgather(None)
         elif self._exchange is not None and not self._exchange.ended:
             self._exchange.ended = True
-            self._exchange.between_steps(self._engine.swapped, _FAILED, 1)
+            self._exchange.between_steps(self._swapped, _FAILED, 1)
         own = not isinstance(error, _FailedElsewhere)
-        errors = self._comm.allgather(_packed(error) if own else None)
+        errors = self._comm.allgather(packed(error) if own else None)
         rank = next(rank for rank, forms in enumerate(errors) if forms)
-        return error if own else _unpacked(errors[rank], rank)
+        return error if own else unpacked(errors[rank], f"on rank {rank}")
 
 
 class _Exchange:

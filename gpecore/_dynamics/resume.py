@@ -69,4 +69,6 @@ def resume(
             states = StoredStates(so_far.states.folder, run_id, len(so_far.times), ranks.leads)
         options = checked_options(callback, progress, threads, checkpoint, ranks)
         recorder = Recorder(model, observers, states, so_far.observables)
-        return run_for(task, ranks)(model, task, options, recorder, stored.at, run_id).finish(state)
+        return run_for(model, task, ranks)(
+            model, task, options, recorder, stored.at, run_id
+        ).finish(state)

@@ -91,8 +91,7 @@ class Run:
                 options.ranks,
                 timeline,
             )
-        else:
-            assert task.scheme is not None and task.dt is not None
+        elif task.scheme is not None and task.dt is not None:
             self._steps = FixedSteps(task.scheme, task.dt, options.ranks)
         self._may_collapse = task.tol is not None and collapse_exponent(model, at.t) >= 1
 
@@ -134,10 +133,13 @@ class Run:
         plan.load(psi)
         at.parities, at.reference_mass = sector.parities, at.reference_mass or plan.engine.mass
         plan.engine.reference_mass = at.reference_mass
-        if shared:
+        self._join(plan, state)
+
+    def _join(self, plan: Plan | None, state: State) -> None:
+        if type(ranks := self._options.ranks) is not Alone:
             arrays = self.task.save_at, *self._prints, state.psi
             task = self.task._asdict() | {"save_at": [zlib.crc32(array.data) for array in arrays]}
-            ranks.join(plan, (task, model.basis, machine.instruction_set()))
+            ranks.join(plan, (task, self.model.basis, machine.instruction_set(), self.at.noise_key))
 
     @cached_property
     def _prints(self) -> tuple[Reals, Reals]:
@@ -175,10 +177,10 @@ class Run:
         )
 
     def _loop(self) -> None:
-        at, task, steps = self.at, self.task, self._steps
+        at, task = self.at, self.task
         if at.open_axes < 0:
             self._check_resolution()
-        if isinstance(steps, AdaptiveSteps) and not at.next_dt and self._duration:
+        if not at.next_dt and self._duration and isinstance(steps := self._steps, AdaptiveSteps):
             parts = self._recorder.energy_parts(self.state)
             steps.start(at, sum(map(abs, parts.values())) / self.state.mass)
         self._checkpoint(now=True)

@@ -13,7 +13,9 @@ from gpecore import _engine
 from gpecore._base import checks
 from gpecore._base.blas import serial_blas
 from gpecore._base.errors import warn_caller
+from gpecore._base.seeds import Seed, key_from
 from gpecore._base.types import Complexes
+from gpecore._dynamics.mode_stepper import ModeStepper
 from gpecore._dynamics.stepping import unstable
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
@@ -44,10 +46,19 @@ class Stepper:
         The step. It is negative to run backwards.
     threads : int or None
         None picks a count from the size of the problem.
+    rng : int or numpy.random.Generator, optional
+        For `Noise`, which goes on from call to call.
     """
 
     def __init__(
-        self, eq: Equation, basis: Basis, scheme: Scheme, dt: float, *, threads: int | None = 1
+        self,
+        eq: Equation,
+        basis: Basis,
+        scheme: Scheme,
+        dt: float,
+        *,
+        threads: int | None = 1,
+        rng: Seed = None,
     ) -> None:
         self._model = model = Model(eq, basis)
         self._scheme, self._threads = check_scheme(model, scheme), threads
@@ -56,11 +67,16 @@ class Stepper:
             raise ValueError("dt must not be zero: give the length of a step")
         if self._dt < 0 and model.irreversible:
             raise ValueError(f"dt must be positive: {model.irreversible} cannot run backwards")
-        recipe = recipe_of(scheme)
+        recipe, key = recipe_of(scheme), key_from(rng, bool(model.heating))
+        self._engine: _engine.Engine | ModeStepper
         with serial_blas:
-            self._plan = Plan(model, Sector(basis), recipe, threads)
-            Program(self._plan, recipe).select(self._dt)
-        self._engine, self._shape = self._plan.engine, model.psi_shape
+            if model.cutoff:
+                self._engine, self._fields = ModeStepper(model, scheme.order, self._dt, key), []
+            else:
+                self._plan = Plan(model, Sector(basis), recipe, threads)
+                Program(self._plan, recipe).select(self._dt)
+                self._engine, self._fields = self._plan.engine, self._plan.fields
+        self._shape, self._rng = model.psi_shape, rng
         self._minds_time = not model.static
         self._last_call: tuple[weakref.ref[Complexes], int, int] | None = None
 
@@ -171,7 +187,7 @@ class Stepper:
         if np.shape(beta) != np.shape(eq.beta):
             raise ValueError(f"beta must keep its shape {np.shape(eq.beta)}, not {np.shape(beta)}")
         model.set_equation(Equation(eq.dim, beta, eq.gamma, eq.terms, eq.atomic_masses))
-        self._change_to(model, self._plan.fields)
+        self._change_to(model, self._fields)
 
     def set_potential(self, f: Profile | None, component: int | None = None) -> None:
         """Replace the `Potential` terms that have this `component`. The trap and the rest stay.
@@ -185,7 +201,7 @@ class Stepper:
         eq, model = self.equation, copy.copy(self._model)
         added, replaces = potential_for(f, component)
         check_terms([added], eq.dim, eq.components)
-        terms, by_term, fields = [], [], self._plan.fields
+        terms, by_term, fields = [], [], self._fields
         for term, own in zip(eq.terms, self._model.by_term, strict=True):
             if replaces(term):
                 fields = [field for field in fields if field is not own[0]]
@@ -202,13 +218,15 @@ class Stepper:
         self._change_to(model, fields)
 
     def _change_to(self, model: Model, fields: list[Field]) -> None:
-        if not self._plan.set_pointwise(model, fields):
+        if isinstance(self._engine, ModeStepper):
+            self._engine.change_to(model)
+        elif not self._plan.set_pointwise(model, fields):
             raise RuntimeError(_BUSY)
-        self._model, self._plan.fields = model, fields
+        self._model, self._fields = model, fields
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self.equation, self.basis, self._scheme, self._dt
-        return partial(Stepper, threads=self._threads), arguments
+        return partial(Stepper, threads=self._threads, rng=self._rng), arguments
 
     def __repr__(self) -> str:
         return f"Stepper({self.equation}, shape={self._shape}, {self._scheme}, dt={self._dt:g})"

@@ -32,6 +32,7 @@ from gpecore._space.sampling import LARGEST_ERROR, Flaw
 from gpecore._space.states import State, basis_or_none, flaw_of, spectrum_of, stack_of
 
 HIDDEN_DETAIL = 1e-5  # the error of a spread cloud above which the terms are checked often
+LARGEST_LEAK = 0.03  # the amplitude that may come back out of absorbing ends
 MOST_LOOKS = 500  # in a run, that the cloud's motion may ask for
 
 
@@ -76,6 +77,7 @@ class Watch:
             densities = marginals(model.basis.axes, stack_of(state))
             doubts += [end_doubt(index, densities[index]) for index in boxes]
             at.patience = self._patience(state, densities, boxes)
+        doubts = self._after_losses(state, doubts)
         at.looked, at.looked_step = at.t, at.stats.steps
         error = total_error(doubts)
         at.basis_error = max(at.basis_error, error)
@@ -85,6 +87,20 @@ class Watch:
                 self._worst = error, state, doubts
             if error > LARGEST_ERROR:
                 self.report(state)
+
+    def _after_losses(self, state: State, doubts: list[Doubt]) -> list[Doubt]:
+        """What is left when most has been absorbed is judged against the whole."""
+        model, axes = self._model, state.basis.axes
+        if all(drain.rate.profile is None for drain in model.drains):
+            return doubts
+        left = min(1.0, state.mass / (self._at.reference_mass or 1))
+        doubts = [doubt._replace(error=doubt.error * math.sqrt(left)) for doubt in doubts]
+        densities = marginals(axes, stack_of(state)) if model.guarded else []
+        for index in sorted(model.guarded):
+            # What gets through one layer is weakened as much again by the other.
+            passed = left * densities[index][[0, -1]].max() / (densities[index].max() or 1)
+            doubts += [Doubt(passed, index, "ends")] * bool(passed > LARGEST_LEAK)
+        return doubts
 
     def _term_doubts(self, state: State, fields: list[Field], screen: bool) -> list[Doubt]:
         at, (found, spread_error) = self._at, defects(self._model, fields, state, screen)

@@ -12,7 +12,7 @@ from gpecore._edges.views import (
     axes_or_new,
     state_of,
 )
-from gpecore._results.results import Evolution, GroundState, Spectrum
+from gpecore._results.results import Ensemble, Evolution, GroundState, Spectrum
 from gpecore._space.states import adopted
 
 
@@ -94,4 +94,24 @@ def mode(
     scale = {"vmin": -peak, "vmax": peak, "cmap": "RdBu_r"}
     image = view.image(ax, values.sum(axis=0), **scale | style)
     ax.figure.colorbar(image, ax=ax, label="change of density")
+    return ax
+
+
+def ensemble(result: Ensemble, ax: Any = None, *, names: Sequence[str] = ("mass",)) -> Any:
+    """The mean of each named observable against time, in a band of one standard error."""
+    names = [names] if isinstance(names, str) else names
+    if not set(names) <= set(checks.instance("result", result, Ensemble).mean):
+        raise ValueError(f"names must be among {[*result.mean]}")
+    ax = axes_or_new(ax)
+    for name in names:
+        means, errors = (
+            a[name].real.reshape(len(result.times), -1).T for a in (result.mean, result.error)
+        )
+        for index, (mean, error) in enumerate(zip(means, errors, strict=True)):
+            (line,) = ax.plot(result.times, mean, label=name + f"[{index}]" * (len(means) > 1))
+            ax.fill_between(
+                result.times, mean - error, mean + error, color=line.get_color(), alpha=0.3
+            )
+    ax.set(xlabel="t", title=f"the mean of {result.count} runs")
+    ax.legend()
     return ax

@@ -15,6 +15,7 @@ from gpecore._physics.equation import Equation
 from gpecore._physics.terms.axis_potential import AxisPotential
 from gpecore._physics.terms.base import Term
 from gpecore._physics.terms.dipolar import Dipolar
+from gpecore._physics.terms.loss import Loss
 from gpecore._physics.terms.nonlinearity import Nonlinearity
 from gpecore._physics.terms.spin import Spin
 
@@ -50,7 +51,8 @@ class Experiment:
     """A condensate in a harmonic trap, in laboratory units. Every argument names its unit.
 
     The equation's unit of time is 1 / ω and of length sqrt(ħ / m ω), where ω is the lowest
-    angular frequency of the axes kept that is not zero. Its states have mass 1.
+    angular frequency of the axes kept that is not zero. Its states have mass 1, unless
+    `count_atoms` is set.
 
     Parameters
     ----------
@@ -68,6 +70,13 @@ class Experiment:
         chemical potential is well below ħω of the frozen axes.
     magnetic_moment_bohr : float, optional
         In Bohr magnetons. By default that in `MAGNETIC_MOMENTS`.
+    count_atoms : bool
+        Normalise ψ to the number of atoms, as `Noise` and `wigner_sample` need.
+
+    Attributes
+    ----------
+    mass : float
+        What its states should have: 1, or the number of atoms.
     """
 
     def __init__(
@@ -82,6 +91,7 @@ class Experiment:
         trap_rad_per_s: Sequence[float] | None = None,
         dim: int = 3,
         magnetic_moment_bohr: float | None = None,
+        count_atoms: bool = False,
     ) -> None:
         name, daltons, unit = _the_one_given(
             species=(SPECIES.get(species := name_of(species)), constants.atomic_mass),
@@ -99,7 +109,9 @@ class Experiment:
             trap_hz=(trap_hz, 2 * math.pi), trap_rad_per_s=(trap_rad_per_s, 1.0)
         )
         omegas = [unit * f for f in checks.one_or_each(name, trap, 3, "axis", checks.non_negative)]
-        self._dim, self._atoms = checks.integer("dim", dim, 1, 3), checks.positive("atoms", atoms)
+        self._dim, self._number = checks.integer("dim", dim, 1, 3), checks.positive("atoms", atoms)
+        self.mass = self._number if checks.flag("count_atoms", count_atoms) else 1.0
+        self._atoms = self._number / self.mass  # in a mass of 1
         kept, frozen = omegas[:dim], omegas[dim:]
         if not any(omegas) or (frozen and min(frozen) <= max(kept)):
             raise ValueError(
@@ -159,7 +171,7 @@ class Experiment:
     ) -> tuple[Equation, tuple[float, float]]:
         """The equation of two species, and the masses of its two components.
 
-        The units are this experiment's, so a mass of 1 is its number of atoms.
+        The units are this experiment's.
 
         Parameters
         ----------
@@ -191,7 +203,7 @@ class Experiment:
             if stiffness
         ]
         eq = Equation(dim, beta, gammas.min(axis=0), [*more, *terms], (1.0, ratio))
-        return eq, (1.0, theirs["_atoms"] / self._atoms)
+        return eq, (self.mass, theirs["_number"] / self._atoms)
 
     def _dipolar_term(self, direction: Sequence[float]) -> Term:
         if not self._dipolar:
@@ -212,6 +224,12 @@ class Experiment:
         strength = 128 * math.sqrt(math.pi) / 3 * self._scattering**2.5 * self._atoms**1.5
         overlap = self._frozen_peak**1.5 * 0.4 ** (len(self._widths) / 2)  # ∫|φ|⁵
         return Nonlinearity(strength * overlap * _q5(epsilon), power=3)
+
+    def three_body_loss(self, cm6_per_s: float) -> Loss:
+        """The term for ``n_t = -K₃ n³``, averaged over any frozen axes."""
+        coefficient = checks.non_negative("cm6_per_s", cm6_per_s) * constants.centi**6
+        peak = self._atoms * self._frozen_peak / self._length**3
+        return Loss(coefficient * peak**2 / 3 ** (len(self._widths) / 2) / self._omega, bodies=3)
 
     def to_micrometres(self, values: ArrayLike) -> Any:
         """Lengths of the equation, in µm."""
@@ -234,7 +252,7 @@ class Experiment:
         return _scaled(values, constants.hbar * self._omega / (constants.k * constants.nano))
 
     def from_nanokelvin(self, values: ArrayLike) -> Any:
-        """Energies per atom given as E / k_B in nK, for the equation."""
+        """Temperatures in nK, or energies per atom as E / k_B, for the equation."""
         return _scaled(values, 1 / self.to_nanokelvin(1.0))
 
     def to_hz(self, values: ArrayLike) -> Any:
@@ -251,7 +269,7 @@ class Experiment:
 
     def __repr__(self) -> str:
         return (
-            f"Experiment({self._atoms:g} atoms in {self._dim}D, beta={self._beta:.6g}; units of "
+            f"Experiment({self._number:g} atoms in {self._dim}D, beta={self._beta:.6g}; units of "
             f"{self.to_micrometres(1):.4g} µm, {self.to_milliseconds(1):.4g} ms, "
             f"{self.to_nanokelvin(1):.4g} nK)"
         )
@@ -264,7 +282,7 @@ class Spinor(Experiment):
     ----------
     species : {"Rb87", "Na23"}
     field_gauss : float
-    atoms, trap_hz, trap_rad_per_s, dim
+    atoms, trap_hz, trap_rad_per_s, dim, count_atoms
         As for `Experiment`.
 
     Attributes
@@ -282,6 +300,7 @@ class Spinor(Experiment):
         trap_hz: Sequence[float] | None = None,
         trap_rad_per_s: Sequence[float] | None = None,
         dim: int = 3,
+        count_atoms: bool = False,
     ) -> None:
         if (atom := SPINORS.get(name_of(species))) is None:
             raise ValueError(f"species must be one of {[*SPINORS]}: for another, write its Spin")
@@ -292,6 +311,7 @@ class Spinor(Experiment):
             trap_hz=trap_hz,
             trap_rad_per_s=trap_rad_per_s,
             dim=dim,
+            count_atoms=count_atoms,
         )
         self.c0, self.c1 = self._beta, self._beta * (atom.a2 - atom.a0) / (atom.a0 + 2 * atom.a2)
         hz = (

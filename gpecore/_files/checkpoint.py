@@ -18,7 +18,9 @@ from gpecore._schemes.families import affine, extrapolated
 from gpecore._schemes.scheme import HIGHEST_ORDER, Flow, Scheme, makeup_of
 
 _TASK = ("t_start", "t_final", "dt", "tol", "max_dt", "given_tol")
-_POSITION = sorted({entry.name for entry in fields(Position)} - {"t", "stats", "basis_error"})
+_POSITION = sorted(
+    {entry.name for entry in fields(Position)} - {"t", "stats", "basis_error", "coefficients"}
+)
 
 
 class Checkpoint:
@@ -59,6 +61,8 @@ def write_checkpoint(checkpoint: Checkpoint, progress: Progress) -> None:
         writer.array("run_fingerprint", ("run_numbers",), fingerprint)
         if task.adapt:
             write_basis(writer.group("run_first_basis"), first_basis)
+        if at.coefficients is not None:
+            writer.array("run_coefficients", ("run_modes",), at.coefficients.ravel().view(float))
         if task.breaks:
             writer.array("run_breaks", ("run_break",), np.array(task.breaks))
         if history is not None and len(history):
@@ -103,6 +107,9 @@ def _read_position(reader: Reader, so_far: Evolution) -> Position:
         elif checks.real(name, value) < 0 and name == "patience":
             raise ValueError("its patience is damaged")
     numbers |= {"basis_error": so_far.basis_error, "stats": dataclasses.replace(so_far.stats)}
+    if "run_coefficients" in reader:
+        stored = checks.real_array("run_coefficients", reader.array("run_coefficients"))
+        numbers["coefficients"] = stored.view(complex)
     return Position(so_far.state.t, parities=parities, **numbers)
 
 

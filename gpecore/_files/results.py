@@ -15,7 +15,14 @@ from gpecore._files.atomic import checked_path
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._files.states import StoredStates, dimensions_of, joined, read_state, write_state
 from gpecore._results.resolution import mode_doubts, total_error
-from gpecore._results.results import Evolution, GroundState, Spectrum, Stats, parameters_in
+from gpecore._results.results import (
+    Ensemble,
+    Evolution,
+    GroundState,
+    Spectrum,
+    Stats,
+    parameters_in,
+)
 from gpecore._space.accepting import HasState
 from gpecore._space.states import State
 
@@ -136,23 +143,46 @@ def _read_spectrum(reader: Reader) -> Spectrum:
     return Spectrum(state, frequencies, rates, u, v, residuals, error, _read_parameters(reader))
 
 
+def _write_ensemble(writer: Writer, result: Ensemble) -> None:
+    _write_parameters(writer, parameters_in(result))
+    writer.attributes({"count": result.count})
+    writer.array("run_failed", ("run_failures",), np.array(result.failed, np.int64))
+    for own, columns in ((writer, result.mean), (writer.group("run_errors"), result.error)):
+        own.array("time", ("time",), result.times)
+        own.series("time", columns, _RESERVED)
+
+
+def _read_ensemble(reader: Reader) -> Ensemble:
+    times, mean, error = reader.array("time"), reader.series(), reader.group("run_errors").series()
+    if any(len(times) != len(v) or v.shape != error[name].shape for name, v in mean.items()):
+        raise ValueError("its observables do not match its times")
+    count, failed = int(reader.attribute("count")), tuple(reader.array("run_failed").tolist())
+    return Ensemble(times, mean, error, count, failed, _read_parameters(reader))
+
+
 _KINDS: dict[str, tuple[type, Callable[[Writer, Any], None]]] = {
     "State": (State, write_state),
     "GroundState": (GroundState, _write_ground_state),
     "Evolution": (Evolution, partial(write_evolution, with_states=True)),
     "Spectrum": (Spectrum, _write_spectrum),
+    "Ensemble": (Ensemble, _write_ensemble),
 }
-_READERS = {"State": read_state, "GroundState": _read_ground_state, "Spectrum": _read_spectrum}
+_READERS: dict[str, Callable[[Reader], Any]] = {
+    "State": read_state,
+    "GroundState": _read_ground_state,
+    "Spectrum": _read_spectrum,
+    "Ensemble": _read_ensemble,
+}
 
 
 @interrupts.held_back()
-def save(path: str | os.PathLike[str], result: State | HasState) -> None:
+def save(path: str | os.PathLike[str], result: State | HasState | Ensemble) -> None:
     """Write a netCDF-4 file, atomically: a failure leaves any earlier file as it was.
 
     Parameters
     ----------
     path : str or path-like
-    result : State, GroundState, Evolution or Spectrum
+    result : State, GroundState, Evolution, Spectrum or Ensemble
     """
     target = checked_path(path)
     for kind, (wanted, write) in _KINDS.items():

@@ -9,15 +9,16 @@ import numpy as np
 from gpecore._base.types import Reals
 from gpecore._physics.couplings import fitted, spin_of
 from gpecore._physics.equation import Equation
-from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
+from gpecore._physics.hamiltonian import Hamiltonian
 from gpecore._physics.model import Model
 from gpecore._physics.parts import turning_rate
+from gpecore._physics.projected import whole_hamiltonian
 from gpecore._space import spectral
 from gpecore._space.accepting import HasState, as_state
 from gpecore._space.axis import modes_of
 from gpecore._space.duals import projected
 from gpecore._space.hermite import Hermite, is_framed
-from gpecore._space.states import State, nonzero_mass, spectrum_of, stack_of
+from gpecore._space.states import State, adopted, nonzero_mass, spectrum_of, stack_of
 
 
 def _oscillator_energies(hamiltonian: Hamiltonian, state: State) -> tuple[float, float]:
@@ -35,7 +36,8 @@ def _oscillator_energies(hamiltonian: Hamiltonian, state: State) -> tuple[float,
 
 
 def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
-    model, psi = hamiltonian.model, stack_of(state)
+    model, psi = hamiltonian.model, hamiltonian.projected(stack_of(state))
+    state = adopted(state.basis, psi, state.t) if model.cutoff else state
     if hamiltonian.unit_masses:
         kinetic, potential = _oscillator_energies(hamiltonian, state)
     else:
@@ -45,18 +47,14 @@ def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
     density = spectral.density(psi)
     if hamiltonian.potential is not None:
         potential += float(hamiltonian.sector.integrate(hamiltonian.potential * density).sum())
-    parts = {
-        "kinetic": kinetic,
-        "potential": potential,
-        "interaction": hamiltonian.interaction(density),
-    } | hamiltonian.distant_energies(density)
+    parts = {"kinetic": kinetic, "potential": potential} | hamiltonian.distant_energies(density)
+    del density
+    parts |= hamiltonian.local_energies(psi)
     others = hamiltonian.links.copy()
     others += [(part.source, partial(part.apply, model.basis)) for part in model.operators]
     for source, apply in others:
         name = source.lower()
         parts[name] = parts.get(name, 0.0) + hamiltonian.algebra.inner(psi, apply(psi))
-    if spin := model.spin:
-        parts[spin.source.lower()] = 0.5 * hamiltonian.algebra.inner(psi, spin.apply(psi))
     return parts
 
 
@@ -71,7 +69,7 @@ def energy_parts(eq: Equation, state: State | HasState) -> dict[str, float]:
         ``rotation`` or ``dipolar``.
     """
     model, state = Model.with_state(eq, state)
-    return energies_of(hamiltonian_for(model, state.t), state)
+    return energies_of(whole_hamiltonian(model, state.t), state)
 
 
 def energy(eq: Equation, state: State | HasState) -> float:
@@ -88,8 +86,8 @@ def as_reported(model: Model, values: list[float]) -> Any:
 
 def _stationarity(eq: Equation, state: State | HasState) -> tuple[Any, float]:
     model, state = Model.with_state(eq, state)
-    hamiltonian = hamiltonian_for(model, state.t)
-    mass, psi = nonzero_mass(state, "state"), stack_of(state)
+    hamiltonian = whole_hamiltonian(model, state.t)
+    mass, psi = nonzero_mass(state, "state"), hamiltonian.projected(stack_of(state))
     algebra = hamiltonian.algebra
     point = hamiltonian.point(psi, hamiltonian.linear(psi), algebra.overlaps(psi, psi))
     gradient = point.gradient

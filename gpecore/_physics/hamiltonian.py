@@ -107,10 +107,17 @@ class Hamiltonian:
             total += link(psi)
         return total
 
+    def nonlinear(self, psi: Array) -> Array:
+        total = self.mean_field(spectral.density(psi)) * psi
+        return total + self.model.spin.apply(psi) if self.model.spin else total
+
     def __call__(self, psi: Array) -> Array:
         """Hψ."""
-        total = self.linear(psi) + self.mean_field(spectral.density(psi)) * psi
-        return total + self.model.spin.apply(psi) if self.model.spin else total
+        return self.linear(psi) + self.nonlinear(psi)
+
+    def projected(self, psi: Array) -> Array:
+        """What the equation sees of a state."""
+        return psi
 
     def cubic_field(self, density: Reals) -> Reals:
         beta = self.model.beta
@@ -173,6 +180,12 @@ class Hamiltonian:
             per_atom += (2 / (power + 2)) * strength * density ** (power / 2)
         per_atom *= density
         return float(self.sector.integrate(per_atom).sum())
+
+    def local_energies(self, psi: Array) -> dict[str, float]:
+        parts = {"interaction": self.interaction(spectral.density(psi))}
+        if spin := self.model.spin:
+            parts[spin.source.lower()] = 0.5 * self.algebra.inner(psi, spin.apply(psi))
+        return parts
 
     @cached_property
     def algebra(self) -> Algebra:

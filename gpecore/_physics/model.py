@@ -18,7 +18,17 @@ from gpecore._physics.couplings import (
     spin_matrices,
 )
 from gpecore._physics.equation import Equation, leading_shape
-from gpecore._physics.parts import Amplitude, Convolution, Decay, Field, Part, Shearing
+from gpecore._physics.parts import (
+    Amplitude,
+    Convolution,
+    Decay,
+    Draining,
+    Field,
+    Heating,
+    Part,
+    Shearing,
+    Truncation,
+)
 from gpecore._physics.terms.base import parts_from
 from gpecore._space.accepting import as_state
 from gpecore._space.boxes import Box
@@ -48,6 +58,11 @@ class Parts:
         self.mixings, self.drifts = self._of_kind(Mixing), self._of_kind(Drifting)
         self.links = self._of_kind(Linking)
         self._stand_ins = [field for link in self.links for field in link.stand_ins()]
+        self.drains = self._of_kind(Draining)
+        self._stand_ins += [drain.rate for drain in self.drains]
+        self.guarded = {index for drain in self.drains for index in drain.edges}  # axes
+        self.cutoff = next(iter(self._of_kind(Truncation)), None)
+        self.heating = next(iter(self._of_kind(Heating)), None)
         self.operators = [part for part in (self.shearing, *self.mixings, *self.drifts) if part]
         self.mixing: Array | None = None  # their sum
         if any(part.matrix.any() for part in self.mixings):
@@ -55,6 +70,7 @@ class Parts:
         self.omega = self.shearing.omega if self.shearing else 0.0
         # The term that bars negative sub-steps, and one that moves atoms between components.
         self.irreversible = self.decay.source if self.decay and self.decay.rate else ""
+        self.irreversible = self.irreversible or next((drain.source for drain in self.drains), "")
         joining = [part for part in self.couplers if not is_diagonal(part.matrix)]
         self.coupler = next((part.source for part in (self.spin, *joining) if part), "")
         # The components that exchange atoms make a group, which keeps its mass.
@@ -127,7 +143,8 @@ class Parts:
     @property
     def is_bare(self) -> bool:
         """Whether the linear flow is all there is."""
-        return not (self.beta.any() or self.fields or self.convolutions or self.links or self.spin)
+        others = self.convolutions or self.links or self.spin or self.drains
+        return not (self.beta.any() or self.fields or others)
 
     @property
     def anchor(self) -> str:
@@ -136,6 +153,13 @@ class Parts:
         fixed += [link for link in self.links if link.function]
         heavy = "atomic_masses" if set(self.atomic_masses) != {1} else ""
         return self.irreversible or heavy or next((part.source for part in fixed), "")
+
+    def refuse_cutoff(self, user: str) -> None:
+        if self.cutoff:
+            raise ValueError(
+                f"eq has a {self.cutoff.source}, which {user} cannot take: leave it out, or use "
+                "ground_state"
+            )
 
     def drift_speed(self, index: int) -> float:
         """The most that the couplings add to an atom's speed along an axis."""

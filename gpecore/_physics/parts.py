@@ -156,3 +156,28 @@ class Decay(Part):
     @property
     def fingerprint(self) -> tuple[float, ...]:
         return self.rate, self.level
+
+
+@dataclass(frozen=True)
+class Draining(Part):
+    """A change of the norm: ψ_t gains -½ rate ψ, where the rate is a field."""
+
+    source: str
+    rate: Field
+    edges: tuple[int, ...] = ()  # the axes whose ends it guards, if it is tied to those
+
+
+@dataclass(frozen=True)
+class Truncation(Part):
+    """Only the modes up to an energy exist."""
+
+    source: str
+    energy: float
+
+
+@dataclass(frozen=True)
+class Heating(Part):
+    """Each of those modes gains white noise of variance 2 rate T dt, with a `Decay`'s rate."""
+
+    source: str
+    temperature: float

@@ -20,6 +20,7 @@ from gpecore._plan.linear_flow import LinearFlow
 from gpecore._plan.pointwise_flow import distant_sources, most_sources, pointwise_flow
 from gpecore._plan.stages import changes_fields
 from gpecore._plan.sweeps import scratch_needed
+from gpecore._schemes.runge_kutta import HIGHEST_ORDER
 from gpecore._schemes.scheme import Chain, Recipe, Scheme, makeup_of
 from gpecore._space.accepting import refuse_frames
 from gpecore._space.boxes import LONGEST_HALVED_BOX
@@ -39,6 +40,13 @@ FLAGS = 8  # doubles that ride along with a step when ranks add theirs up
 
 def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Scheme:
     scheme = checks.instance("scheme", scheme, Scheme, "make one, as in schemes.affine(8)")
+    if model.cutoff and not imaginary:  # only its order is used
+        if scheme.order > HIGHEST_ORDER:
+            raise ValueError(
+                f"scheme {scheme} would lose its order, as steps under a {model.cutoff.source} are "
+                f"Runge-Kutta's: use one of order {HIGHEST_ORDER} at most"
+            )
+        return scheme
     if (imaginary or model.irreversible) and not scheme.forward_only:
         raise ValueError(
             f"scheme {scheme} has negative sub-steps, which "
@@ -112,16 +120,17 @@ class Plan:
         shared: bool = False,
     ) -> None:
         refuse_frames(model.basis, "a run that keeps its basis")
+        model.refuse_cutoff("imaginary time")
         self.model, self.sector, self.clock = model, sector, Clock()
         kernels = machine.runnable_kernels()[machine.instruction_set()]
         self._layout = layout = Layout(sector.shape, kernels.lanes)
         side_by_side, threads = self._threading(largest, threads)
         parts, estimates = 1 if sector.real else 2, len(largest.weights) - 1
         size = model.components * parts * layout.plane
-        # One chain of unitary flows gains nothing from a difference, and only a profile that moves
+        # One chain without damping gains nothing from a difference, and only a profile that moves
         # could make it fail within a step.
         self.in_place = in_place = len(largest.chains) == 1 and not (
-            estimates or shared or imaginary or model.irreversible or _moves(model)
+            estimates or shared or imaginary or (model.decay and model.decay.rate) or _moves(model)
         )
         deltas = len(largest.chains) if side_by_side else 1 - in_place
         limits.require_memory(
@@ -178,7 +187,9 @@ class Plan:
             chains_side_by_side=side_by_side,
             blas_limit=serial_blas if self.linear.uses_blas else None,
         )
-        self.engine.drift = 0 if self.rate.real else LARGEST_DRIFT
+        gains = any(np.min(drain.rate.at(0)) < 0 for drain in model.drains)
+        self.engine.drift = 0 if self.rate.real or gains else LARGEST_DRIFT
+        self.engine.may_lose = bool(model.drains)
         self.set_pointwise(model, self.fields)
 
     def _threading(self, recipe: Recipe, threads: object) -> tuple[bool, int]:

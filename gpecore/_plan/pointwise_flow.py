@@ -87,9 +87,20 @@ def _linked(
     ]
 
 
+def _drained(
+    rate: Field, model: Model, sector: Sector, layout: Layout, sources: list[Source]
+) -> list[Stage]:
+    plane = (
+        None if rate.profile is None else layout.padded(sector.restrict(np.asarray(rate.profile)))
+    )
+    sources.append(_source_of(rate, plane, [])._replace(component=CARRIED))
+    components = range(model.components) if rate.component is None else [rate.component]
+    return [Stage("lose", component, source=len(sources) - 1) for component in components]
+
+
 def most_sources(model: Model, fields: list[Field], distant: Distant) -> int:
     """With room for the potentials that a stepper may be given later."""
-    links = len(model.links) * (model.components + 2)
+    links = len(model.links) * (model.components + 2) + len(model.drains)
     return len(fields) + len(distant.fields) + links + model.components + 2
 
 
@@ -130,7 +141,10 @@ def pointwise_flow(
             layout.nodes_of(summed[component])[...] += sector.restrict(np.asarray(field.at(0)))
             continue
         sources.append(_source_of(field, plane, amplitudes))
-    links = [s for link in model.links for s in _linked(link, sector, layout, sources, amplitudes)]
+    outer = [
+        s for part in model.drains for s in _drained(part.rate, model, sector, layout, sources)
+    ]
+    outer += [s for link in model.links for s in _linked(link, sector, layout, sources, amplitudes)]
     for plane, factor, strength, component in distant.fields:
         sources.append(_source_of(Field(None, strength, 0, component), plane, amplitudes, factor))
     sources += [Source(plane, 1.0, 0.0, component, -1) for component, plane in summed.items()]
@@ -141,7 +155,7 @@ def pointwise_flow(
         np.ascontiguousarray(model.beta),
         offsets,
         sources,
-        stages_of(model, sources, links, bool(rate.real)),
+        stages_of(model, sources, outer, bool(rate.real)),
         partial(_tabulate, clock, amplitudes) if amplitudes else None,
         partial(_move, clock, sector, moving) if moving else None,
         [layout.apart(lines[axis], by_axis) for axis in sorted(lines)],

@@ -35,11 +35,12 @@ class Stage(NamedTuple):
 def changes_fields(model: Model, rate: complex) -> bool:
     """Whether the pointwise flow changes the sums of densities that are convolved."""
     uneven = any(part.matrix is not None and np.ptp(part.matrix) for part in model.convolutions)
-    return bool(model.convolutions and (rate.real or (uneven and (model.links or model.spin))))
+    exchanges = uneven and (model.links or model.spin)
+    return bool(model.convolutions and (rate.real or model.drains or exchanges))
 
 
-def stages_of(model: Model, sources: list[Source], links: list[Stage], decays: bool) -> list[Stage]:
-    components, stages = range(model.components), [*links]
+def stages_of(model: Model, sources: list[Source], outer: list[Stage], decays: bool) -> list[Stage]:
+    components, stages = range(model.components), [*outer]
     alike = not np.ptp(model.beta) and all(
         source.component == CARRIED or (source.component < 0 and not source.power)
         for source in sources
@@ -52,7 +53,7 @@ def stages_of(model: Model, sources: list[Source], links: list[Stage], decays: b
     else:
         # A phase that all the components share commutes with whatever keeps the total density.
         turn = Stage("turn together" if alike and len(components) > 1 else "turn")
-        if turn.action != "turn":
+        if turn.action != "turn" and not model.drains:
             return [turn, *_palindrome(stages)]
         stages.append(turn)
     return _palindrome(stages)

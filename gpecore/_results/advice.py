@@ -116,6 +116,8 @@ def resolution_warning(
     more = _step_advice(model.basis, dt) if worst.cause == "modes" else ""
     if worst.cause == "terms" and any(field.function for field in model.fields):
         what, more = "a term is too fine for", " If the term has a jump or a kink, smooth it."
+    elif worst.cause == "ends" and worst.axis in model.guarded:
+        more = " Fast waves get through the absorbing ends: give those more strength."
     elif worst.cause == "ends":
         more = " If the axis really is periodic, give it ring=True."
     follow = " Or let evolve choose, with adapt=True." if remaining else ""

@@ -23,6 +23,9 @@ def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
     others = (part for part in (*model.couplers, model.spin) if part)
     numbers += [number for part in others for number in part.fingerprint] or [0, 0]
     numbers += model.atomic_masses if set(model.atomic_masses) != {1} else []
+    # Each kind of part has a mark, by which its field is told from a potential.
+    numbers += [-2] * len(model.drains) + ([-3, model.cutoff.energy] if model.cutoff else [])
+    numbers += [-4, model.heating.temperature] if model.heating else []
     times = (t_start + (t_final - t_start) * _PROBES).tolist()
     for field in model.shaped:
         numbers += [field.power, *(-1 if k is None else k for k in (field.component, field.axis))]

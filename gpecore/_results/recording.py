@@ -8,8 +8,8 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._base.types import Array
 from gpecore._physics.diagnostics import energies_of
-from gpecore._physics.hamiltonian import hamiltonian_for
 from gpecore._physics.model import Model
+from gpecore._physics.projected import whole_hamiltonian
 from gpecore._space.states import State
 
 Observers: TypeAlias = Mapping[str, Callable[[State], Any]]
@@ -39,7 +39,7 @@ class Recorder:
         earlier: Mapping[str, Array] | None = None,
     ) -> None:
         self._model, self._observers, self.states = model, observers, states
-        self._hamiltonian = hamiltonian_for(model, 0.0) if model.static else None
+        self._hamiltonian = whole_hamiltonian(model, 0.0) if model.static else None
         names = [*BUILT_IN[: 4 if model.mixture else 3], *observers]
         # Each array doubles when it is full, so that reading them all copies nothing.
         self._columns = {name: np.empty(0) for name in names} | dict(earlier or {})
@@ -48,8 +48,8 @@ class Recorder:
     def energy_parts(self, state: State) -> dict[str, float]:
         if state.basis != self._model.basis:
             self._model = Model(self._model.eq, state.basis)
-            self._hamiltonian = self._hamiltonian and hamiltonian_for(self._model, 0.0)
-        return energies_of(self._hamiltonian or hamiltonian_for(self._model, state.t), state)
+            self._hamiltonian = self._hamiltonian and whole_hamiltonian(self._model, 0.0)
+        return energies_of(self._hamiltonian or whole_hamiltonian(self._model, state.t), state)
 
     def record(self, state: State) -> None:
         row: dict[str, Any] = {

@@ -91,6 +91,7 @@ def open_axes(model: Model, state: State, at_rest: bool = False) -> tuple[int, .
     """The Fourier axes that stand for open space: the cloud is held, or is clear of their ends."""
     axes, found = model.basis.axes, []
     boxes = [k for k, a in enumerate(axes) if isinstance(a, Fourier) and not a.ring]
+    boxes = [k for k in boxes if k not in model.guarded]
     if model.convolutions:  # which see nothing beyond the ends
         return tuple(boxes)
     boxes = [k for k in boxes if axes[k].n > 3]

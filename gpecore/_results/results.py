@@ -160,5 +160,32 @@ class Spectrum(HasState):
         return f"Spectrum(frequencies={shown}, {growing} growing, shape={self.state.psi.shape})"
 
 
-def parameters_in(result: Evolution | GroundState | Spectrum) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """The result of `ensemble`.
+
+    Attributes
+    ----------
+    times : ndarray
+    mean, error : dict of ndarray
+        Of each observable, at each saved time. The error is the standard error of the mean, and NaN
+        for one member.
+    count : int
+        The members that they are taken over.
+    failed : tuple of int
+        The indices of any others.
+    """
+
+    times: Reals
+    mean: dict[str, Array]
+    error: dict[str, Array]
+    count: int
+    failed: tuple[int, ...] = ()
+    _parameters: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Ensemble({self.count} runs, {len(self.times)} times, observables={[*self.mean]})"
+
+
+def parameters_in(result: Evolution | GroundState | Spectrum | Ensemble) -> dict[str, Any]:
     return result._parameters

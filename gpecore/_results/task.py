@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpecore._base import checks
-from gpecore._base.types import Reals
+from gpecore._base.types import Array, Reals
 from gpecore._physics.model import Model
 from gpecore._physics.terms.base import are_portable
 from gpecore._plan.plan import check_scheme
@@ -64,6 +64,9 @@ class Position:
     first_energy: float = 0.0
     next_review: int = 0  # the step at which to look for a smaller basis; 0 for soon
     stretch_steps: int = 1
+    # The projected equation:
+    noise_key: int = 0
+    coefficients: Array | None = None
     stats: Stats = field(default_factory=Stats)
 
 
@@ -126,6 +129,8 @@ def checked_task(model: Model, asked: Task) -> Task:
             f"t_final must not be before state.t = {start:g}: "
             f"{model.irreversible} cannot run backwards"
         )
+    if model.heating and dt is None:
+        raise ValueError(f"{model.heating.source} needs a fixed step: give dt, and no tol")
     if dt is not None and tol is not None:
         raise ValueError("give dt or tol, not both")
     tol = None if tol is None else checks.share("tol", tol)
@@ -142,7 +147,7 @@ def checked_task(model: Model, asked: Task) -> Task:
         steps_needed(end - start, max_dt := checks.positive("max_dt", max_dt), name="max_dt")
     if dt is not None:
         steps_needed(end - start, dt := checks.positive("dt", dt))
-        if scheme is None:
+        if scheme is None and not model.cutoff:
             reversible = not (model.irreversible or model.coupler or model.splitter)
             scheme = blanes_moan(6) if reversible else extrapolated(6)
     if scheme is not None:

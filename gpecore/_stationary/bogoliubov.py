@@ -160,6 +160,7 @@ def bogoliubov(
     """
     model, state = Model.with_state(eq, state)
     check_at_rest(eq.terms)
+    model.refuse_cutoff("bogoliubov")
     nonzero_mass(state, "state")
     most = state.psi.size - np.count_nonzero(np.bincount(model.group_of, state.masses))
     if (count := checks.integer("count", count, 1)) > most:

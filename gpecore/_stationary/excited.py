@@ -225,6 +225,7 @@ def stationary_state(
     if mass is not None and chemical_potential is not None:
         raise ValueError("give mass or chemical_potential, not both")
     parts, potentials = Parts(eq), None
+    parts.refuse_cutoff("stationary_state")
     masses = np.bincount(parts.group_of, seed.masses).astype(float)
     if mass is not None:
         masses = problem.checked_masses(eq, mass)

@@ -1,5 +1,6 @@
 """Ground states by direct minimisation: the public call."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,8 @@ from gpecore._base.blas import serial_blas
 from gpecore._base.errors import warn_caller
 from gpecore._base.limits import TooLarge
 from gpecore._physics.equation import Equation
-from gpecore._physics.model import Model
+from gpecore._physics.model import Model, Parts
+from gpecore._physics.projected import holding_basis
 from gpecore._physics.terms.base import are_portable
 from gpecore._results.resolution import error_limit
 from gpecore._results.results import GroundState
@@ -83,6 +85,10 @@ def ground_state(
     search = Search(eq, masses, float(tol), budget, threads, seed.t if seed else 0.0, mean_spin)
     escape = np.inf
     with serial_blas:
+        if (parts := Parts(eq)).cutoff:  # its modes are all there is
+            basis = basis if basis and not (automatic and portable) else holding_basis(parts, basis)
+            result = search.relax(search.start(Model(eq, basis), seed, False))
+            return dataclasses.replace(result, basis_error=0.0)
         if basis is not None:
             descent = search.start(Model(eq, basis), seed, portable and not automatic)
             if automatic and portable:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from gpecore._physics.diagnostics import as_reported, energies_of
 from gpecore._physics.equation import Equation
 from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
 from gpecore._physics.model import Model, Parts
+from gpecore._physics.projected import ProjectedHamiltonian
 from gpecore._physics.sector import Projector, sector_of
 from gpecore._physics.terms.base import check_at_rest
 from gpecore._plan.plan import WORK_PER_THREAD, flow_work, most_threads
@@ -71,11 +72,14 @@ class Start(NamedTuple):
 
     hamiltonian: Hamiltonian
     psi: Array
-    keep: Projector
+    keep: Callable[[Array], Array]
 
 
 def reduced(model: Model, psi: Array, threads: int | None, apart: bool = False) -> Start:
     refuse_frames(model.basis, "the search for a state of rest")
+    if model.cutoff:
+        whole = ProjectedHamiltonian(model, 0.0, 1, apart)
+        return Start(whole, whole.sector.values_of(psi), whole.projected)
     sector = sector_of(model, psi, imaginary=True)
     limits.require_memory(
         f"a ground state on a basis of shape {model.basis.shape}",
@@ -167,6 +171,8 @@ def _is_held_far_away(model: Model, level: float) -> bool:
 
 def obstacle_ahead(model: Model, masses: Reals) -> str | None:
     """Why there can be no minimiser, where that is plain from the equation."""
+    if model.cutoff:
+        return None
     nonlinear = [field for field in model.fields if field.power]
     if model.basis.dim == 2 and not (
         nonlinear or model.coupler or model.drifts or model.convolutions
@@ -197,6 +203,8 @@ def _reaches_ends(state: State, index: int) -> bool:
 
 def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> str | None:
     """Why a result is held up by the basis alone."""
+    if model.cutoff:
+        return None
     state = result.state
     if state.tail > LARGEST_TAIL and (exponent := collapse_exponent(model, 0.0)) >= 1:
         parts = energies_of(hamiltonian_for(model, 0.0), state)

@@ -15,7 +15,7 @@ cdef extern from "gpecore.h":
 
 cdef gpecore_plan* plan_acquire(stepper) except NULL:
     engine = getattr(stepper, "_engine", None) if <void*>stepper != NULL else None
-    if not isinstance(engine, Engine):
+    if not isinstance(engine, Advancer):
         raise TypeError("stepper must be a gpecore.Stepper")
     Py_INCREF(engine)
     return <gpecore_plan*><void*>engine
@@ -27,10 +27,7 @@ cdef void plan_release(gpecore_plan* plan) noexcept:
 
 
 cdef size_t plan_size(gpecore_plan* plan) noexcept nogil:
-    if not plan:
-        return 0
-    cdef const Py_ssize_t* shape = (<Engine><void*>plan).space.shape
-    return (<Engine><void*>plan).field.components * shape[0] * shape[1] * shape[2]
+    return (<Advancer><void*>plan).value_count if plan else 0
 
 
 cdef int plan_advance(
@@ -38,12 +35,12 @@ cdef int plan_advance(
 ) noexcept nogil:
     if not (plan and psi and t and size == plan_size(plan) and steps >= 0 and isfinite(t[0])):
         return GPECORE_BAD_ARGUMENT
-    return (<Engine><void*>plan).advance_values(psi, steps, t[0], t, False)
+    return (<Advancer><void*>plan).advance_values(psi, steps, t[0], t, False)
 
 
 cdef int plan_reraise(gpecore_plan* plan) except -1:
-    if plan and (<Engine><void*>plan).failure is not None:
-        (<Engine><void*>plan).reraise(GPECORE_CALLBACK_FAILED)
+    if plan and (<Advancer><void*>plan).failure is not None:
+        (<Advancer><void*>plan).reraise(GPECORE_CALLBACK_FAILED)
     return 0
 
 

@@ -14,7 +14,8 @@ from gpecore._kernel_table cimport (
     CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, ELSEWHERE, LINEAR, LINK, LOSE, MIXING, MOST_FLOWS,
     POINTWISE, REAL_MATRIX, SCALING, SPIN, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES,
     THROUGH_SINES, THROUGH_TABLE, TO_PLANE, TO_SPECTRUM, TURN, TURN_TOGETHER, Convolving,
-    ConvolvingPass, Field, KernelTable, Kind, Local, Source, Stage, Sweep, TileFlow, Visit, Waves,
+    ConvolvingPass, Field, KernelTable, Kind, Local, Projecting, Quadrature, Source, Stage, Sweep,
+    TileFlow, Visit, Waves,
 )
 
 import numpy as np
@@ -101,8 +102,53 @@ cdef inline bint share_tiles(const Sweep* a, const Sweep* b) noexcept nogil:
     return a == b or (a.axis == b.axis and a.tile_lines == b.tile_lines and a.groups == b.groups)
 
 
+cdef class Advancer:
+    """What the C interface steps. This one calls `function(values, steps, start)`, which returns a
+    status, and keeps `time`."""
+    cdef object failure
+    cdef int busy
+    cdef public object function
+    cdef public Py_ssize_t value_count
+    cdef public double time
+
+    cdef int fail(self, error) noexcept:
+        self.failure = error
+        return GPECORE_CALLBACK_FAILED
+
+    cdef int reraise(self, int status) except -1:
+        if status == GPECORE_CALLBACK_FAILED:
+            error, self.failure = self.failure, None
+            raise error
+        return status
+
+    cdef int advance_values(
+        self, double* values, long long steps, double start, double* reached, bint signals
+    ) noexcept nogil:
+        cdef int status
+        if not try_lock(&self.busy):
+            return GPECORE_BUSY
+        with gil:
+            try:
+                array = np.asarray(<double[:2 * self.value_count]>values).view(complex)
+                status = self.function(array, steps, start)
+            except BaseException as error:
+                status = self.fail(error)
+        reached[0] = self.time
+        unlock(&self.busy)
+        return status
+
+    def advance(self, values, long long steps, double start):
+        """Returns the status and the time reached."""
+        cdef double* psi = address(values)
+        cdef double reached = start
+        cdef int status
+        with nogil:
+            status = self.advance_values(psi, steps, start, &reached, True)
+        return self.reraise(status), reached
+
+
 @cython.final
-cdef class Engine:
+cdef class Engine(Advancer):
     """Holds one state and steps it. A step is written beside the state, then swapped in.
 
     Without `deltas` it is made in place, in rounds of steps whose meeting flows are merged. Rounds
@@ -112,11 +158,11 @@ cdef class Engine:
     cdef Field field
     cdef double* spare
     cdef PassData* pass_data
-    cdef int pass_count, threads, busy, round_steps
+    cdef int pass_count, threads, round_steps
     cdef int turning[2]
     cdef bint chains_side_by_side
     cdef list passes
-    cdef object arrays, failure, amplitude_table, blas_limit
+    cdef object arrays, amplitude_table, blas_limit
     cdef const double* amplitudes
     cdef Py_ssize_t amplitude_count
     cdef double dt
@@ -126,7 +172,8 @@ cdef class Engine:
     cdef public object exchange
     cdef public double drift, reference_mass
     cdef public long long step, flows
-    cdef readonly double mass, time
+    cdef public bint may_lose
+    cdef readonly double mass
     cdef readonly bint swapped, spoilt
 
     def __cinit__(
@@ -144,7 +191,7 @@ cdef class Engine:
         self.space.scratch = address(scratch)
         self.threads, self.space.scratch_pitch = scratch.shape
         self.field = Field(address(state), address(deltas), plane, components, parts)
-        self.spare = address(spare)
+        self.spare, self.value_count = address(spare), components * shape[0] * shape[1] * shape[2]
         self.chains_side_by_side, self.blas_limit = chains_side_by_side, blas_limit
         self.passes, self.pass_count, self.turning = passes, len(passes), turning
         self.pass_data = <PassData*>allocate(len(passes), sizeof(PassData))
@@ -155,10 +202,6 @@ cdef class Engine:
         free(self.pass_data)
 
     # Calls back into Python. An exception is kept until the loop has unwound.
-
-    cdef int fail(self, error) noexcept:
-        self.failure = error
-        return GPECORE_CALLBACK_FAILED
 
     cdef int call_transform(self, int index, int slot) noexcept with gil:
         try:
@@ -207,12 +250,6 @@ cdef class Engine:
         except BaseException as error:
             return self.fail(error)
         return GPECORE_OK
-
-    cdef int reraise(self, int status) except -1:
-        if status == GPECORE_CALLBACK_FAILED:
-            error, self.failure = self.failure, None
-            raise error
-        return status
 
     # The loops, from the inside out.
 
@@ -422,9 +459,9 @@ cdef class Engine:
     cdef bint commit(self) noexcept nogil:
         """Swap the step in, unless its mass has run away."""
         cdef double mass = self.squares[0]
-        if not isfinite(mass) or (
-            self.drift and fabs(mass - self.reference_mass) > self.drift * self.reference_mass
-        ):
+        cdef double change = mass - self.reference_mass
+        change = change if self.may_lose else fabs(change)
+        if not isfinite(mass) or (self.drift and change > self.drift * self.reference_mass):
             return False
         self.field.base, self.spare = self.spare, self.field.base
         self.mass, self.swapped = mass, not self.swapped
@@ -536,15 +573,6 @@ cdef class Engine:
     def accept(self):
         return self.commit()
 
-    def advance(self, values, long long steps, double start):
-        """Returns the status and the time reached."""
-        cdef double* psi = address(values)
-        cdef double reached = start
-        cdef int status
-        with nogil:
-            status = self.advance_values(psi, steps, start, &reached, True)
-        return self.reraise(status), reached
-
     def replace_pointwise(self, Pointwise pointwise not None):
         """False, and no change, while another thread is stepping."""
         if not try_lock(&self.busy):
@@ -562,4 +590,5 @@ cdef void chain_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) 
             k, (<Engine>data).field.delta + k * (<Engine>data).space.size, worker, 1)
 
 
+include "projected.pxi"
 include "c_interface.pxi"

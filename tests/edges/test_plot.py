@@ -94,3 +94,10 @@ def test_spectra_and_modes(dim):
     values, y = (y, 0) if dim == 1 else (values, y)
     peak = (0.5 / np.pi**dim) ** 0.5
     assert_allclose(abs(values), 2 * peak * abs(x) * np.exp(-x * x / 2 - y * y), atol=1e-7)
+
+
+def test_an_ensemble_with_its_errors():
+    mean, error = {"mass": np.array([1.0, 2.0])}, {"mass": np.array([0.1, 0.3])}
+    ax = gp.plot.ensemble(gp.Ensemble(np.arange(2.0), mean, error, 5))
+    assert_allclose(ax.lines[0].get_ydata(), [1, 2])
+    assert ax.collections[0].get_paths()[0].get_extents().intervaly == pytest.approx([0.9, 2.3])

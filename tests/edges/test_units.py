@@ -95,3 +95,15 @@ def test_two_species_that_do_not_meet_are_as_each_alone(dim):
     assert one.to_hz(both) == pytest.approx(alone, rel=1e-6)
     twin = one.mixed_with(one, scattering_length_bohr=100)[0].beta
     assert twin[0, 1] / twin[0, 0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("dim", [1, 3])
+def test_counting_atoms_changes_no_physics_and_three_body_loss_is_in_si_units(dim):
+    energies = []
+    for counted in (False, True):
+        lab = rubidium(atoms=500, trap_hz=(20, 900, 900), dim=dim, count_atoms=counted)
+        energies.append(gp.ground_state(lab.equation(), mass=lab.mass, tol=1e-7).energy / lab.mass)
+        per_cm3 = 1e12 * lab.to_atoms_per_cubic_micrometre(1.0)
+        per_second = lab.three_body_loss(5e-30).rate * lab.from_milliseconds(1000)
+        assert per_second == pytest.approx(5e-30 * per_cm3**2 / (3 if dim == 1 else 1))
+    assert lab.mass == 500 and energies[0] == pytest.approx(energies[1], rel=1e-6)

@@ -40,6 +40,9 @@ TERMS = {
     "masses": (PAIR, [gp.Rabi(1.0), gp.AxisPotential(1, np.sin)]),
     "turning masses": (PAIR, [gp.Rotation(0.3)]),
     "all turning": (PAIR, [gp.Coulomb([[0.3, 0], [0, 0.1]]), gp.Coupling(np.eye(2)[::-1], np.cos)]),
+    "Loss": (PAIR, [gp.Loss(0.4, 2), gp.Loss(0.5, 3, np.hypot, 1), gp.Loss(-0.2), gp.Coulomb(0.3)]),
+    "lossy spin": (1.0, [gp.Spin(1, -0.8), gp.Loss(0.6, 2, component=0), gp.Damping(0.1, 1.0)]),
+    "Absorber": (1.0, [gp.Absorber(2.9, 1.0)]),
     "all damped": (
         PAIR,
         [gp.Damping(0.1, 1.0), gp.Nonlinearity(2.0, 4), gp.Rabi(1.0), gp.Rotation(0.3)],
@@ -63,9 +66,13 @@ ORDERS = [
 
 
 def test_every_exported_term_is_among_the_cases():
+    """Two are not split, and have their own orders in test_projected.py."""
     exported = (getattr(gp, name) for name in gp.__all__)
     kinds = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, Term)}
-    assert kinds == {type(term) for _, terms in TERMS.values() for term in terms}
+    assert kinds == {type(term) for _, terms in TERMS.values() for term in terms} | {
+        gp.Cutoff,
+        gp.Noise,
+    }
 
 
 def equation(name):
@@ -85,7 +92,7 @@ def test_every_scheme_keeps_its_order_or_is_refused(name, scheme, n, duration, s
     if name == "SpinOrbit" and scheme.order == 8:
         steps = 40  # each change of the components' basis adds rounding
     start = start_for(eq, gp.Basis(axis, axis))
-    if any(isinstance(term, gp.Damping) for term in eq.terms) and not scheme.forward_only:
+    if Model(eq, start.basis).irreversible and not scheme.forward_only:
         refusal = "negative sub-steps"
     elif Model(eq, start.basis).coupler and "blanes" in repr(scheme):
         refusal = "lose its order"
@@ -137,8 +144,21 @@ def test_the_flow_follows_h_psi(name):
     model, psi = Model(eq, basis), stack_of(start)
     h, (rate, mu) = hamiltonian_for(model, 0.7), (0.1, 1.0) if model.decay else (0, 0)
     expected = -(1j + rate) * (h(psi) - mu * psi)
+    for loss in (drain.rate for drain in model.drains):
+        own = ... if loss.component is None else loss.component
+        expected[own] -= 0.5 * loss.at(0) * abs(psi[own]) ** loss.power * psi[own]
     one, two = (stack_of(stepped(eq, start, affine(4), dt)) - psi for dt in (1e-5, 2e-5))
     assert_allclose((4 * one - two) / 2e-5, expected, atol=2e-8)
+
+
+@pytest.mark.parametrize("name", [name for name in TERMS if "masses" not in name])
+def test_a_high_cutoff_changes_nothing(name):
+    eq = equation(name)
+    basis = gp.Basis(gp.Hermite(44), gp.Fourier(52, (-8, 8)))
+    start, cut = start_for(eq, basis), gp.Equation(2, eq.beta, eq.gamma, [*eq.terms, gp.Cutoff(40)])
+    plain = stepped(eq, start, extrapolated(6), 0.02)
+    assert distance(stepped(cut, start, extrapolated(8), 0.02), plain) < 1e-5
+    assert gp.energy(cut, start) == pytest.approx(gp.energy(eq, start), rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,14 @@ from tests.common import ROOT, environment, mpiexec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAYINGS = {
+    "barrier": "right to 1e-3: True",
     "collective_modes": "from 1.98 to 1.42",
     "double_vortex": "it grows at 0.147; the spectrum says 0.147",
     "mixture": "the seeds led to",
     "optical_lattice": "2 k t = 25.1",
     "paper": "1.14672998984853",
     "particle": "the total changed by at most",
+    "quench": "vortices of total charge 0",
     "ramsey": "1.000 of the atoms are moved",
     "resolution": "<x^2> = 8.500000",
     "roton": "k = 1.88, with ω = 0.75",

@@ -22,6 +22,7 @@ class Term:
     """Something added to an equation."""
 
     _at_most_one: ClassVar[bool] = False
+    _needs: ClassVar[tuple[type, ...]] = ()  # other terms
     _spinless: ClassVar[str] = ""  # why not, if it cannot act on a spinor
     _restless: ClassVar[str] = ""  # what to do about it, if it has no states of rest
 
@@ -101,6 +102,8 @@ def check_terms(terms: Sequence[Term], dim: int, components: int) -> None:
         term._check(dim, components)
         if term._spinless and spinor_size(terms):
             raise ValueError(f"terms holds {term!r} and a spin: {term._spinless}")
+        if missing := [k.__name__ for k in term._needs if k not in map(type, terms)]:
+            raise ValueError(f"terms holds {term!r}, which needs {' and '.join(missing)}: add that")
         if term._at_most_one and sum(type(other) is type(term) for other in terms) > 1:
             raise ValueError(f"terms holds more than one {type(term).__name__}: give one")
 
@@ -135,17 +138,21 @@ def _short(value: object) -> str:
     return repr(value)
 
 
+def _real_values(name: str, values: object) -> Reals:
+    return checks.real_array(name, values, "For a potential -iW, add Loss(2, profile=W)")
+
+
 def checked_profile(name: str, profile: Profile) -> Profile:
     """A function as it is, or a private copy of an array."""
     if callable(profile):
         return profile
-    return checks.read_only(np.array(checks.real_array(name, profile)))
+    return checks.read_only(np.array(_real_values(name, profile)))
 
 
 def sampled(name: str, profile: Profile, basis: Basis, *more: float) -> Reals:
     """A profile's real values on the nodes."""
     values = called_on(profile, basis.mesh, *more) if callable(profile) else profile
-    return checks.on_nodes(name, checks.real_array(name, values), basis.shape)
+    return checks.on_nodes(name, _real_values(name, values), basis.shape)
 
 
 def field_of(name: str, profile: Profile | None, basis: Basis | None, **more: Any) -> Field:

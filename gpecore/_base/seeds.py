@@ -1,0 +1,24 @@
+"""Random numbers, always from a generator of the caller's or of our own."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
+
+
+def generator_from(rng: Seed) -> "np.random.Generator":
+    try:
+        if not isinstance(rng, bool):
+            return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"rng must be a seed such as 1, or a numpy.random.Generator, not {rng!r}")
+
+
+def key_from(rng: Seed, needed: bool = True) -> int:
+    """One number that stands for all that will be drawn."""
+    if rng is None and not needed:
+        return 0
+    generator = generator_from(rng)
+    return int(generator.integers(2**62)) if needed else 0

@@ -1,0 +1,129 @@
+"""The Hamiltonian of the projected equation.
+
+Interactions that are local and uniform act on the fine nodes, where the cubic term is exact. All
+else acts on the basis's own nodes.
+"""
+
+import copy
+import dataclasses
+
+import numpy as np
+
+from gpecore._base.types import Array, Complexes
+from gpecore._physics.couplings import SpinExchange
+from gpecore._physics.equation import Equation
+from gpecore._physics.hamiltonian import Hamiltonian, Point, hamiltonian_for
+from gpecore._physics.model import Model, Parts
+from gpecore._physics.parts import Draining, Field, Part
+from gpecore._physics.sector import Sector
+from gpecore._space import spectral
+from gpecore._space.axis import Axis
+from gpecore._space.hermite import Hermite
+from gpecore._space.states import Basis
+from gpecore._space.truncated import Truncated, ladders_of
+
+
+def _name(parts: Parts) -> str:
+    assert parts.cutoff is not None
+    return f"the {parts.cutoff.source}'s energy"
+
+
+def holding_basis(parts: Parts, like: Basis | None = None) -> Basis:
+    """One that holds the modes, with the boxes of another, and a margin for the other terms."""
+    assert parts.cutoff is not None
+    axes: list[Axis] = []
+    for index, gamma in enumerate(parts.eq.gamma):
+        box = like and not isinstance(like.axes[index], Hermite)
+        if not (box or gamma):
+            raise ValueError(
+                f"axis {index} has no trap, and so no modes for the {parts.cutoff.source}: give "
+                "it a gamma, or use a Fourier or Sine axis"
+            )
+        axes.append(like.axes[index] if like and box else Hermite(1, gamma**-0.5))
+    ladders = ladders_of(axes, parts.cutoff.energy, _name(parts))
+    sizes = [ladder.least_nodes + 4 * (ladder.count > 1) for ladder in ladders]
+    return Basis(*(dataclasses.replace(a, n=max(n, a.n)) for a, n in zip(axes, sizes, strict=True)))  # type: ignore[type-var]
+
+
+def _is_uniform(part: Part) -> bool:
+    field = part.rate if isinstance(part, Draining) else part
+    if isinstance(field, Field):
+        return field.profile is None and field.power > 0
+    return isinstance(part, SpinExchange)
+
+
+class Projection:
+    """The modes, and the model in two: `coarse` on the basis, and `fine` on the fine nodes."""
+
+    def __init__(self, model: Model) -> None:
+        assert model.cutoff is not None
+        if set(model.atomic_masses) != {1}:
+            raise ValueError(
+                f"a {model.cutoff.source} has one set of modes: leave out atomic_masses"
+            )
+        wanted = holding_basis(model, model.basis)
+        for own, axis in zip(model.basis.axes, wanted.axes, strict=True):
+            if (
+                isinstance(own, Hermite)
+                and isinstance(axis, Hermite)
+                and (own.center or abs(own.scale / axis.scale - 1) > 1e-13)
+            ):
+                raise ValueError(
+                    f"a {model.cutoff.source} keeps the trap's own modes, which {own} lacks: "
+                    f"use {wanted}, or let evolve do so with adapt=True"
+                )
+        self.modes = Truncated(model.basis, model.cutoff.energy, _name(model))
+        self.coarse, self.fine = copy.copy(model), copy.copy(model)
+        parts = [part for own in model.by_term for part in own]
+        self.coarse.beta = 0 * model.beta
+        self.coarse.set_parts([[part for part in parts if not _is_uniform(part)]])
+        self.fine.basis, self.fine.eq = self.modes.fine, Equation(model.eq.dim, gamma=0)
+        self.fine.set_parts([[*filter(_is_uniform, parts)]])
+
+
+class ProjectedHamiltonian(Hamiltonian):
+    """It acts on values on the nodes that are within the modes."""
+
+    def __init__(self, model: Model, t: float, threads: int = 1, apart: bool = False) -> None:
+        super().__init__(model, Sector(model.basis), t, threads, apart)
+        projection = Projection(model)
+        self._modes = projection.modes
+        self._coarse, self._fine = (
+            hamiltonian_for(m, t) for m in (projection.coarse, projection.fine)
+        )
+
+    def _refined(self, psi: Array) -> Complexes:
+        return self._modes.to_nodes(self._modes.to_modes(psi, self._modes.basis), self._modes.fine)
+
+    def projected(self, psi: Array) -> Array:
+        return self._modes(psi)
+
+    def linear(self, psi: Array) -> Array:
+        return self._modes(super().linear(psi))
+
+    def nonlinear(self, psi: Array) -> Array:
+        modes = self._modes
+        total = modes.to_modes(self._fine.nonlinear(self._refined(psi)), modes.fine)
+        total += modes.to_modes(self._coarse.nonlinear(psi), modes.basis)
+        return modes.to_nodes(total, modes.basis)
+
+    def point(self, psi: Array, linear: Array, masses: list[float]) -> Point:
+        applied = linear + self.nonlinear(psi)
+        overlaps = np.array(self.algebra.overlaps(psi, applied))
+        levels = (overlaps / np.where(masses, masses, 1)).tolist()
+        return Point(psi, linear, levels, applied - self.per_group(levels) * psi)
+
+    def local_energies(self, psi: Array) -> dict[str, float]:
+        parts = self._fine.local_energies(self._refined(psi))
+        parts["interaction"] += self._coarse.local_energies(psi)["interaction"]
+        return parts
+
+    def energy(self, point: Point, masses: list[float]) -> float:
+        distant = self.distant_energies(spectral.density(point.psi))
+        parts = self.local_energies(point.psi) | distant
+        return self.algebra.inner(point.psi, point.linear) + sum(parts.values())
+
+
+def whole_hamiltonian(model: Model, t: float) -> Hamiltonian:
+    """With any cutoff, which rough estimates can do without."""
+    return ProjectedHamiltonian(model, t) if model.cutoff else hamiltonian_for(model, t)

@@ -1,0 +1,63 @@
+"""Ends that swallow what reaches them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpecore._base import checks
+from gpecore._physics.parts import Draining, Field, Part
+from gpecore._physics.terms.base import Term
+from gpecore._space.boxes import Box
+from gpecore._space.extent import is_closed
+from gpecore._space.states import Basis
+
+# The rate at the end, times width². With the shape below, transfer matrices give a reflection and a
+# transmission below 1e-4 for k width from 12 to 200.
+USUAL_STRENGTH = 9600.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Absorber(Term):
+    """A loss within `width` of both ends of every open axis: all but rings and Sine axes.
+
+    It reflects less than 1e-4 of a wave with ``12 < k * width < 200``, so make it two of the
+    longest wavelengths wide. It needs a forward-only scheme.
+
+    Parameters
+    ----------
+    width : float
+    strength : float, optional
+        The rate of loss at the very ends. By default ``9600 / width**2``. More suits faster waves.
+    """
+
+    width: float
+    strength: float | None = None
+
+    _restless = "Leave it out."
+
+    def __post_init__(self) -> None:
+        self._set(width=checks.positive("width", self.width))
+        if self.strength is not None:
+            self._set(strength=checks.positive("strength", self.strength))
+
+    def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
+        if basis is None:
+            return []
+        edges = tuple(k for k, axis in enumerate(basis.axes) if axis.n > 1 and not is_closed(axis))
+        if not edges:
+            raise ValueError("an Absorber needs an open axis: for rings and walls, give a Loss")
+        profile = np.zeros(basis.shape)
+        for index in edges:
+            axis, x = basis.axes[index], basis.mesh[index]
+            low, high = axis.bounds if isinstance(axis, Box) else axis.nodes[[0, -1]]
+            depth = np.maximum(
+                1 + (np.abs(x - (low + high) / 2) - (high - low) / 2) / self.width, 0
+            )
+            if 2 * self.width >= high - low or np.count_nonzero(depth) < 6:
+                raise ValueError(
+                    f"the Absorber's width = {self.width:g} must cover three nodes and less than "
+                    f"half of axis {index}, {axis}: change one, or give a Loss with a profile"
+                )
+            profile += (depth**3 + 15 * depth**10) / 16
+        strength = self.strength or USUAL_STRENGTH / self.width**2
+        return [Draining("Absorber", Field(profile, strength), edges)]

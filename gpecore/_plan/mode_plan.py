@@ -1,0 +1,189 @@
+"""Tables and scratch space for the steps of the projected equation."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from gpecore import _engine
+from gpecore._base import machine
+from gpecore._base.memory import aligned_zeros, round_up
+from gpecore._base.types import Array, Complexes, Reals
+from gpecore._physics.hamiltonian import Hamiltonian, hamiltonian_for
+from gpecore._physics.model import Model
+from gpecore._physics.projected import Projection
+from gpecore._plan.clock import Clock
+from gpecore._schemes.runge_kutta import tableau_of
+from gpecore._space import spectral
+from gpecore._space.states import State, adopted
+from gpecore._space.truncated import Ladder, Truncated
+
+KICKS_IN_BLOCK = 2**14  # complex numbers that are drawn at once. It is part of what a seed means
+
+
+def _quadrature(ladder: Ladder | None, lanes: int) -> tuple[tuple[int, ...], Reals, Reals]:
+    """`lanes` is 0 but for the last axis."""
+    if ladder is None:
+        return (1, 1, 1), np.ones(1), np.ones(1)
+    fine, unit = ladder.fine, lanes or 1
+    half = fine.n // 2
+    shape = 2, round_up(half, unit), round_up(-(-ladder.count // 2), unit)
+    to_nodes, weights = np.zeros(shape), np.pad(fine.weights[:half], (0, shape[1] - half))
+    for parity in (0, 1):
+        values = ladder.values_on(fine)[:half, parity::2]
+        to_nodes[parity, :half, : values.shape[1]] = values
+    to_modes = to_nodes * weights[:, None]
+    if lanes:
+        return shape, np.ascontiguousarray(to_nodes.swapaxes(1, 2)), to_modes
+    return shape, to_nodes, np.ascontiguousarray(to_modes.swapaxes(1, 2))
+
+
+def _cubic_tables(modes: Truncated, components: int, lanes: int, used: bool) -> dict[str, Any]:
+    ladders = [None] * (3 - len(modes.ladders)) + modes.ladders if used else [None] * 3
+    axes = [_quadrature(ladder, lanes * (k == 2)) for k, ladder in enumerate(ladders)]
+    (px, nx, mx), (py, ny, my), (_, nz, mz) = (axis[0] for axis in axes)
+    box, places = (px, mx, py, my, components, 2, 2, mz), np.zeros(0, np.intp)
+    if used:
+        x, y, z = np.nonzero(modes.kept.reshape((1,) * (3 - modes.kept.ndim) + modes.kept.shape))
+        own = np.arange(components)[:, None]
+        places = np.ravel_multi_index((x % 2, x // 2, y % 2, y // 2, own, 0, z % 2, z // 2), box)
+    size, lines = math.prod(box), px * py * ny * components * 2
+    return {
+        "axes": axes * used,
+        "places": places.ravel(),
+        "box": aligned_zeros(size),
+        "result": aligned_zeros(size),
+        "slabs": aligned_zeros(size // mx * nx),
+        "rows": aligned_zeros(2 * lines * mz + components * lanes),
+        "values": aligned_zeros(2 * lines * nz),
+    }
+
+
+class _OtherTerms:
+    """All that the engine does not compute itself, for the coefficients in `stage`."""
+
+    def __init__(
+        self, projection: Projection, cubic: bool, rate: complex, stage: Complexes, clock: Clock
+    ) -> None:
+        self._modes, self._rate, self._stage, self._clock = projection.modes, rate, stage, clock
+        coarse, fine = projection.coarse, copy.copy(projection.fine)
+        fine.beta = fine.beta * cubic
+        traps = any(map(coarse.box_trap, range(coarse.basis.dim)))
+        self._linear = bool(traps or coarse.shearing or coarse.couplers or coarse.fields)
+        self.models = [coarse] * (self._linear or not coarse.is_bare) + [fine] * (not fine.is_bare)
+        self._coarse, self._known = coarse, dict[int, tuple[float, Hamiltonian]]()
+
+    def _hamiltonian(self, index: int, t: float) -> Hamiltonian:
+        model = self.models[index]
+        t = 0.0 if model.static else (self._clock.confined([t]) or [t])[0]
+        if index not in self._known or self._known[index][0] != t:
+            self._known[index] = t, hamiltonian_for(model, t)
+        return self._known[index][1]
+
+    def __call__(self, t: float) -> Complexes:
+        modes, stage = self._modes, self._stage
+        total = np.zeros(stage.shape, complex)
+        for index, model in enumerate(self.models):
+            h, psi = self._hamiltonian(index, t), modes.to_nodes(stage, model.basis)
+            with np.errstate(all="ignore"):
+                linear = self._linear and model is self._coarse
+                slope = -self._rate * (h(psi) if linear else h.nonlinear(psi))
+                for rate in (drain.rate for drain in model.drains):
+                    own = ... if rate.component is None else rate.component
+                    loss = 0.5 * rate.at(t) * spectral.density(psi[own]) ** (rate.power / 2)
+                    slope[own] -= loss * psi[own]
+                total += modes.to_modes(slope, model.basis)
+                total += self._rate * linear * modes.levels * stage  # which the steps hold exactly
+        return total.ravel()
+
+
+class ModePlan:
+    """It holds the `coefficients` of one state. `key` seeds any noise."""
+
+    def __init__(self, model: Model, order: int, key: int) -> None:
+        projection, self.model, self.clock = Projection(model), model, Clock()
+        self.modes = modes = projection.modes
+        self._tableau, self._key = tableau_of(order), key
+        damping, level = model.decay.fingerprint if model.decay else (0.0, 0.0)
+        self._rates = np.tile((1j + damping) * (level - modes.levels), model.components)
+        self._heat = 2 * damping * model.heating.temperature if model.heating else 0.0
+        self.coefficients = np.zeros((model.components, len(modes.levels)), complex)
+        self.stages, size = len(self._tableau.clocks), self.coefficients.size
+        self._sums = np.zeros((len(self._tableau.rows) - self.stages + 1, size), complex)
+        kernels = machine.runnable_kernels()[machine.instruction_set()]
+        compiled = bool(model.beta.any()) and all(ladder.dense for ladder in modes.ladders)
+        stage = np.zeros_like(self.coefficients)
+        more = _OtherTerms(projection, not compiled, 1j + damping, stage, self.clock)
+        self._engine = _engine.ModeEngine(
+            kernels.table,
+            **_cubic_tables(modes, model.components, kernels.lanes, compiled),
+            beta=np.ascontiguousarray(model.beta),
+            tableau=self._tableau.rows,
+            clocks=self._tableau.clocks,
+            slopes=np.zeros((self.stages, size), complex),
+            sums=self._sums,
+            stage=stage.ravel(),
+            rate=1j + damping,
+            more=more if more.models else None,
+        )
+        self._distinct, self._which = np.unique(self._rates, return_inverse=True)
+        self._dt, self._block = math.nan, (-1, math.nan)
+        self._left, self._block_steps = np.zeros(1, np.longlong), -(-KICKS_IN_BLOCK // (2 * size))
+        self.steps = 0  # taken so far, which says where in the noise the run is
+
+    def load(self, psi: Array) -> None:
+        self.coefficients[...] = self.modes.to_modes(psi, self.model.basis)
+
+    def values(self) -> Complexes:
+        return self.modes.to_nodes(self.coefficients, self.model.basis)
+
+    def state(self, t: float) -> State:
+        return adopted(self.model.basis, self.values().reshape(self.model.psi_shape), t)
+
+    @property
+    def mass(self) -> float:
+        return float(np.vdot(self.coefficients, self.coefficients).real)
+
+    def _factors(self, dt: float) -> Complexes:
+        if dt != self._dt:
+            clocks = self._tableau.clocks
+            with np.errstate(all="ignore"):
+                table = np.exp(
+                    np.outer(np.concatenate([clocks, [1], -clocks]) * dt, self._distinct)
+                )
+            self._dt, self._table = dt, np.ascontiguousarray(table[:, self._which])
+        return self._table
+
+    def attempt(self, t: float, dt: float, start: Complexes | None = None) -> Complexes:
+        """A step without noise, then any estimates of its error. They last until the next call."""
+        start = self.coefficients if start is None else start.copy()
+        self._engine.attempt(start, t, dt, self._factors(dt))
+        return self._sums[:-1]
+
+    def _kicks(self, dt: float) -> Complexes:
+        """For the rest of this block of steps.
+
+        Half comes before a step and half after, which is symmetric and so of weak order 2. Their
+        variance makes that of a mode without interactions exact.
+        """
+        block, first = divmod(self.steps, self._block_steps)
+        if self._block[0] != block:
+            random = np.random.default_rng([self._key, block])
+            shape = (self._block_steps, 2, 2 * len(self._rates))
+            self._normals = random.standard_normal(shape).view(complex)
+        if self._block != (block, dt):
+            decays = np.maximum(np.abs(self._rates.real) * dt, 1e-100)
+            self._scaled = self._normals * np.sqrt(self._heat * dt * np.tanh(decays) / decays / 4)
+        self._block = block, dt
+        return np.asarray(self._scaled[first:])
+
+    def run(self, t: float, dt: float, steps: int, seconds: float) -> bool:
+        """At least one of the steps, and more for about `seconds`. False if one blew up."""
+        kicks = self._kicks(dt) if self._heat else None
+        self._left[0] = steps = steps if kicks is None else min(steps, len(kicks))
+        try:
+            table = self._factors(dt)
+            return self._engine.run(self.coefficients, t, dt, table, kicks, self._left, seconds)
+        finally:
+            self.steps += steps - int(self._left[0])
