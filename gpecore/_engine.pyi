@@ -31,9 +31,11 @@ class Pass:
     ) -> Pass: ...
     @staticmethod
     def mix(diagonal: bool) -> Pass: ...
+    def crosswise(self) -> None: ...
     def only(self, first: int, last: int) -> Pass: ...
 
 class Convolution:
+    middle: Callable[[], None] | None
     def __init__(
         self,
         kernels: object,
@@ -50,7 +52,9 @@ class Convolution:
         scratch: Reals,
         weights: Reals | None,
         contact: float,
+        rows: int,
     ) -> None: ...
+    def through_table(self) -> None: ...
     def __call__(self) -> None: ...
 
 class Pointwise:
@@ -63,7 +67,7 @@ class Pointwise:
         stages: Sequence[tuple[str, int, int, int, tuple[float, float], float, float]],
         amplitudes: Callable[[Reals], Reals] | None,
         move: Callable[[float], None] | None,
-        separable: Sequence[tuple[Reals, Reals]],
+        separable: Sequence[tuple[Reals | None, Reals | None]],
         diluted: bool,
         convolutions: Sequence[Convolution],
         changes_density: bool,
@@ -120,6 +124,9 @@ class Advancer:
     def advance(self, values: Array, steps: int, start: float) -> tuple[int, float]: ...
 
 class Engine(Advancer):
+    partner: Engine | None
+    cross: Callable[[bool, bool, bool], None]
+    total: Callable[[list[float]], list[float]]
     may_lose: bool
     exchange: Callable[[bool], None] | None
     drift: float
@@ -151,6 +158,7 @@ class Engine(Advancer):
         scratch: Reals,
         passes: list[Pass],
         turning: tuple[int, int],
+        resting: Pass,
         chains_side_by_side: bool,
         round_steps: int,
         blas_limit: AbstractContextManager[None] | None,

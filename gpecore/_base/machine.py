@@ -3,6 +3,7 @@
 import functools
 import importlib
 import os
+import sys
 from contextlib import suppress
 from types import ModuleType
 from typing import Any
@@ -26,6 +27,12 @@ def instruction_set() -> str:
     if name not in runnable:
         raise ValueError(f"GPECORE_KERNELS={name} cannot run here: unset it, or use {[*runnable]}")
     return name
+
+
+def running_ranks() -> int:
+    """The size of MPI's world, if the program has started it."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD.size if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else 1
 
 
 def import_extra(module: str, extra: str) -> Any:

@@ -17,13 +17,14 @@ from gpecore._base import checks, limits
 from gpecore._base.errors import HELD_WARNINGS, ConvergenceError, warn_caller
 from gpecore._base.progress import counter
 from gpecore._base.seeds import Seed, key_from
+from gpecore._base.team import packed, unpacked
 from gpecore._base.types import Array, Reals
 from gpecore._dynamics.evolve import evolve
-from gpecore._dynamics.ranks import Alone, packed, together, unpacked
+from gpecore._dynamics.ranks import Alone, together
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
 from gpecore._results.results import Ensemble, parameters_of
-from gpecore._space.accepting import HasState
+from gpecore._space.accepting import HasState, as_state
 from gpecore._space.states import State
 
 WAITING = 256  # members that an executor may have at a time
@@ -44,7 +45,7 @@ def _member(
     random, warnings = np.random.default_rng([key, index]), list[Warning]()
     token = HELD_WARNINGS.set(warnings)
     try:
-        state = start(random) if callable(start) else start
+        state = as_state("start", start(random) if callable(start) else start)
         run = evolve(eq, state, t_final, rng=random, **options)
     except Exception as error:
         return packed(error)
@@ -177,6 +178,7 @@ def ensemble(
     with together(comm) as ranks, ExitStack() as held:
         checks.instance("eq", eq, Equation)
         start = start if callable(start) else Model.checked_state(eq, start, "start")
+        start = start if callable(start) else as_state("start", start)
         count, key = checks.integer("count", count, 1), key_from(rng)
         inspect.signature(evolve).bind(eq, start, t_final, **options)
         if refused := [name for name in _REFUSED if options.get(name)]:

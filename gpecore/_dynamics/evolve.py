@@ -16,7 +16,7 @@ from gpecore._dynamics.ranks import together
 from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import reserved
 from gpecore._files.checkpoint import Checkpoint
-from gpecore._files.states import StoredStates
+from gpecore._files.states import stored_for
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
 from gpecore._physics.terms.base import are_portable
@@ -25,7 +25,7 @@ from gpecore._results.results import Evolution
 from gpecore._results.task import Position, Task, checked_task
 from gpecore._schemes.scheme import Scheme
 from gpecore._space.accepting import HasState
-from gpecore._space.states import State, nonzero_mass
+from gpecore._space.states import State, nonzero_mass, team_among
 
 
 def evolve(
@@ -84,7 +84,8 @@ def evolve(
     checkpoint : Checkpoint, optional
         Keep a file from which `resume` can finish the run.
     comm : mpi4py.MPI.Intracomm, optional
-        Share each step's chains among these ranks. All must make the same call.
+        Share each step's chains among these ranks. All must make the same call. A state on a
+        split basis needs none.
     breaks : array_like
         Times at which a term jumps or has a kink. No step crosses one, and each side sees its own
         limit. Saved times act as breaks. Whatever lasts 1/10,000 of the run is found without them.
@@ -112,7 +113,7 @@ def evolve(
     ResolutionWarning
         Once, if ``basis_error`` exceeds 1e-3, or 100 times a `tol` that was given.
     """
-    with together(comm) as ranks, serial_blas, ExitStack() as held:
+    with together(comm, team_among(state)) as ranks, serial_blas, ExitStack() as held:
         model, state = Model.with_state(eq, state)
         if model.cutoff and checks.flag("adapt", adapt) and are_portable(eq.terms):
             (model, state), adapt = Model.with_state(eq, on_its_modes(model, state)), False
@@ -123,11 +124,16 @@ def evolve(
         task = checked_task(model, Task._make((*asked, adapt)))
         options = checked_options(callback, progress, threads, checkpoint, ranks)
         observers, run_id = checked_observers(observe), os.urandom(8).hex()
+        if team := model.slab.team:
+            team.meet((sorted(observers), checkpoint))
+            run_id = team.comm.bcast(run_id)
         states: Snapshots = [] if keep_states else None
         if checkpoint is not None:
             held.enter_context(reserved(checkpoint.path, ranks.leads))
             folder = checkpoint.path.with_name(checkpoint.path.name + ".states")
-            states = StoredStates(folder, run_id, 0, ranks.leads) if keep_states else None
+            states = (
+                stored_for(model.basis, folder, run_id, 0, ranks.leads) if keep_states else None
+            )
         elif keep_states:
             limits.require_memory(
                 "keep_states",

@@ -38,8 +38,16 @@ from gpecore._space.axis import modes_of
 from gpecore._space.boxes import Fourier
 from gpecore._space.extent import extent_of_axis
 from gpecore._space.hermite import Hermite, is_framed
-from gpecore._space.probe import marginals
-from gpecore._space.states import Basis, State, flaw_of, spectrum_of, stack_of, unframed
+from gpecore._space.states import (
+    Basis,
+    State,
+    flaw_of,
+    marginals_of,
+    refuse_split,
+    spectrum_of,
+    stack_of,
+    unframed,
+)
 
 BASIS_SHARE = 0.6  # of tol
 MOST_REDOS = 8  # of one stretch
@@ -124,7 +132,7 @@ class FollowingRun(Run):
             k for k, a in enumerate(axes) if isinstance(a, Fourier) and self.at.open_axes >> k & 1
         ]
         if boxes:
-            densities = marginals(axes, stack_of(state))
+            densities = marginals_of(state)
             # What flows through the ends adds up, over a stretch, to more than lies there.
             ends = (end_doubt(index, densities[index]) for index in boxes)
             doubts += [doubt._replace(error=2.5 * doubt.error) for doubt in ends]
@@ -306,6 +314,8 @@ def run_for(model: Model, task: Task, ranks: Alone) -> type[Run]:
         raise ValueError(
             "adapt=True would move the absorbing ends of a Hermite axis: use a Fourier one"
         )
+    if task.adapt:
+        refuse_split(model.basis, "adapt=True")
     if task.adapt and type(ranks) is not Alone:
         raise ValueError("adapt=True cannot share a run among ranks: leave out comm, or adapt")
     return FollowingRun if task.adapt else Run

@@ -5,14 +5,14 @@ next one with a flag raised, whichever it is, and so none is left waiting. Then 
 their errors, and raise alike.
 """
 
-import pickle
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from gpecore._base import interrupts, machine
+from gpecore._base import interrupts
+from gpecore._base.team import FailedElsewhere, Team, checked_comm, packed, team_of, unpacked
 from gpecore._plan.plan import FLAGS, Plan
 from gpecore._schemes.scheme import Recipe
 
@@ -31,7 +31,7 @@ def balanced(lengths: Sequence[int], workers: int) -> list[list[int]]:
 class Alone:
     """A run without MPI."""
 
-    leads = True
+    leads, shares_chains = True, False
 
     def share(self, recipe: Recipe) -> Recipe:
         return recipe
@@ -45,47 +45,29 @@ class Alone:
     def total(self, count: int) -> int:
         return count
 
-
-class _FailedElsewhere(Exception):
-    """Unwinds a rank that has seen another's flag."""
-
-
-def packed(error: BaseException) -> list[bytes]:
-    """The error, then its message in the nearest built-in class, for a rank that lacks its own."""
-    forms = []
-    with suppress(Exception):
-        forms.append(pickle.dumps(error))
-    for kind in type(error).__mro__:
-        if kind.__module__ == "builtins" and issubclass(kind, BaseException):
-            with suppress(TypeError):
-                forms.append(pickle.dumps(kind(f"{type(error).__name__}: {error}")))
-    return forms
+    def writes(self, due: bool) -> bool:
+        """Whether this rank takes part in writing a checkpoint that may be due."""
+        return due and self.leads
 
 
-def unpacked(forms: list[bytes], where: str) -> BaseException:
-    """Another worker's error. Short of Ctrl-C and exit, ``except RuntimeError`` catches it too."""
-    error: BaseException = RuntimeError()
-    for form in forms:
-        with suppress(Exception):
-            error = pickle.loads(form)
-            break
-    if isinstance(error, Exception) and not isinstance(error, RuntimeError):
-        kind, original = type(error), error
-        try:
-            both = type(kind.__name__, (kind, RuntimeError), {"__module__": kind.__module__})
-            error = both(*original.__reduce__()[1])
-            vars(error).update(vars(original))
-        except Exception:
-            error = RuntimeError(f"{kind.__name__}: {original}")
-    error.add_note(f"The run failed {where}.")
-    return error
+class Slabs(Alone):
+    """Each rank has a part of the state."""
+
+    def __init__(self, team: Team) -> None:
+        self._team, self.leads = team, team.rank == 0
+
+    def agree(self, stop: bool) -> bool:
+        return bool(self._team.reduced(stop))
+
+    def writes(self, due: bool) -> bool:
+        return self.agree(due)
 
 
 class Ranks(Alone):
+    shares_chains = True
+
     def __init__(self, comm: Any) -> None:
-        self._mpi = machine.import_extra("mpi4py.MPI", "mpi")
-        if not isinstance(comm, self._mpi.Intracomm) or not comm:
-            raise TypeError(f"comm must be a communicator such as MPI.COMM_WORLD, not {comm!r}")
+        self._mpi = checked_comm(comm)
         self._comm, self.leads = comm, comm.rank == 0
         self._exchange: _Exchange | None = None
         self._met = False
@@ -99,7 +81,7 @@ class Ranks(Alone):
         descriptions = self._comm.allgather(description)
         self._met = True
         if None in descriptions:
-            raise _FailedElsewhere
+            raise FailedElsewhere
         if any(other != description for other in descriptions):
             raise ValueError(
                 "the ranks of comm differ in their arguments or processors: give every rank the "
@@ -129,7 +111,7 @@ class Ranks(Alone):
         elif self._exchange is not None and not self._exchange.ended:
             self._exchange.ended = True
             self._exchange.between_steps(self._swapped, _FAILED, 1)
-        own = not isinstance(error, _FailedElsewhere)
+        own = not isinstance(error, FailedElsewhere)
         errors = self._comm.allgather(packed(error) if own else None)
         rank = next(rank for rank, forms in enumerate(errors) if forms)
         return error if own else unpacked(errors[rank], f"on rank {rank}")
@@ -149,7 +131,7 @@ class _Exchange:
             self._comm.Allreduce(self._mpi.IN_PLACE, values[start : start + _LONGEST_MESSAGE])
         if flags[_FAILED] and not self.ended:
             self.ended = True
-            raise _FailedElsewhere
+            raise FailedElsewhere
 
     def between_steps(self, swapped: bool, flag: int, value: int) -> int:
         values, flags = self._sums[swapped]
@@ -161,8 +143,14 @@ class _Exchange:
 
 
 @contextmanager
-def together(comm: Any) -> Iterator[Alone]:
+def together(comm: Any, team: Team | None = None) -> Iterator[Alone]:
     """An exception on one rank ends the run on all."""
+    if team is not None:
+        with team.jointly("run"):
+            if comm is not None and team_of(comm) is not team:
+                raise ValueError("the state is split over other ranks than comm's: leave comm out")
+            yield Slabs(team)
+        return
     if comm is None:
         yield Alone()
         return

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from gpecore._base.blas import serial_blas
+from gpecore._base.team import Team, team_of
 from gpecore._dynamics.following import run_for
 from gpecore._dynamics.ranks import together
 from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import checked_path, reserved
-from gpecore._files.checkpoint import read_checkpoint
-from gpecore._files.states import StoredStates
+from gpecore._files.checkpoint import is_of_split_run, read_checkpoint
+from gpecore._files.states import StoredStates, stored_for
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
 from gpecore._results.fingerprint import is_equation_of
@@ -18,6 +19,13 @@ from gpecore._results.recording import BUILT_IN, Observers, Recorder, checked_ob
 from gpecore._results.results import Evolution, parameters_in
 from gpecore._results.task import checked_task
 from gpecore._space.states import State
+
+
+def _team_for(path: object, comm: Any) -> Team | None:
+    if comm is None:
+        return None
+    with (team := team_of(comm)).jointly("resume"):
+        return team if team.reduced(is_of_split_run(checked_path(path))) else None
 
 
 def resume(
@@ -43,15 +51,20 @@ def resume(
     observe : mapping, optional
         The run's `observe` again, if it had one.
     callback, progress, threads, comm
-        As for `evolve`.
+        As for `evolve`. A run on a split basis is split again over `comm`, whatever its size.
 
     Returns
     -------
     Evolution
         The whole run, from its first start.
     """
-    with together(comm) as ranks, serial_blas, reserved(source := checked_path(path), ranks.leads):
-        observers, (checkpoint, stored) = checked_observers(observe), read_checkpoint(source)
+    with (
+        together(comm, team := _team_for(path, comm)) as ranks,
+        serial_blas,
+        reserved(source := checked_path(path), ranks.leads),
+    ):
+        checkpoint, stored = read_checkpoint(source, comm if team else None)
+        observers = checked_observers(observe)
         so_far, run_id = stored.so_far, stored.run_id
         state = Model.checked_state(eq, so_far, "the file's state")
         model = Model(eq, stored.first_basis)
@@ -66,7 +79,9 @@ def resume(
             raise ValueError(f"observe must give the run's functions again, for the names {names}")
         states = None
         if isinstance(so_far.states, StoredStates):
-            states = StoredStates(so_far.states.folder, run_id, len(so_far.times), ranks.leads)
+            states = stored_for(
+                model.basis, so_far.states.folder, run_id, len(so_far.times), ranks.leads
+            )
         options = checked_options(callback, progress, threads, checkpoint, ranks)
         recorder = Recorder(model, observers, states, so_far.observables)
         return run_for(model, task, ranks)(

@@ -81,6 +81,7 @@ class Run:
         self._timeline = timeline = Timeline(model, task)
         self._watch = Watch(model, task, timeline.typical_fields, at)
         self._plan: Plan | None = None
+        self._size = model.components * math.prod(axis.n for axis in model.basis.axes)
         self._steps: FixedSteps | AdaptiveSteps
         if task.tol is not None:
             # The steps' errors are noise in the top modes, which a basis must not grow to hold.
@@ -124,8 +125,8 @@ class Run:
     def _prepare(self, state: State) -> None:
         at, model, ranks = self.at, self.model, self._options.ranks
         psi = stack_of(state)
-        sector = Sector(model.basis, at.parities) if at.parities else fastest_sector(model, psi)
-        shared = type(ranks) is not Alone
+        known, shared = at.parities and not model.slab, ranks.shares_chains
+        sector = Sector(model.basis, at.parities) if known else fastest_sector(model, psi)
         self._plan = plan = Plan(
             model, sector, self._steps.largest, self._options.threads, shared=shared
         )
@@ -136,7 +137,10 @@ class Run:
         self._join(plan, state)
 
     def _join(self, plan: Plan | None, state: State) -> None:
-        if type(ranks := self._options.ranks) is not Alone:
+        if team := self.model.slab.team:
+            saved = zlib.crc32(self.task.save_at.data)
+            team.meet((self.task._replace(save_at=np.array(saved)), machine.instruction_set()))
+        elif (ranks := self._options.ranks).shares_chains:
             arrays = self.task.save_at, *self._prints, state.psi
             task = self.task._asdict() | {"save_at": [zlib.crc32(array.data) for array in arrays]}
             ranks.join(plan, (task, self.model.basis, machine.instruction_set(), self.at.noise_key))
@@ -151,7 +155,7 @@ class Run:
         if self._state is None:
             assert self._plan is not None
             self._state = self._plan.state(self.at.t)
-        if self._plan and self._plan.in_place and self._state.psi.size >= LARGEST_KEPT_PLAN:
+        if self._plan and self._plan.in_place and self._size >= LARGEST_KEPT_PLAN:
             self._earlier_flows += self._own_flows
             self._plan = None
             self._steps.unbind()
@@ -254,7 +258,7 @@ class Run:
         due = checkpoint and (
             now or time.perf_counter() - self._written >= checkpoint.every_seconds
         )
-        if checkpoint and due and self._options.ranks.leads:
+        if checkpoint and self._options.ranks.writes(bool(due)):
             progress = Progress(
                 self.task, self.at, self.result(), self.run_id, self.model.basis, *self._prints
             )

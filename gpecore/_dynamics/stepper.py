@@ -25,7 +25,7 @@ from gpecore._physics.terms.base import Profile, check_terms, parts_from
 from gpecore._physics.terms.potential import potential_for
 from gpecore._plan.plan import Plan, Program, check_scheme
 from gpecore._schemes.scheme import Scheme, recipe_of
-from gpecore._space.states import Basis, State
+from gpecore._space.states import Basis, State, collective
 
 _COMPLEX = np.dtype(complex)
 _BUSY = "another thread is using this Stepper: give each thread its own"
@@ -50,6 +50,7 @@ class Stepper:
         For `Noise`, which goes on from call to call.
     """
 
+    @collective
     def __init__(
         self,
         eq: Equation,
@@ -61,12 +62,15 @@ class Stepper:
         rng: Seed = None,
     ) -> None:
         self._model = model = Model(eq, basis)
+        self._basis, self._team = basis, model.slab.team
         self._scheme, self._threads = check_scheme(model, scheme), threads
         self._dt = checks.real("dt", dt)
         if self._dt == 0:
             raise ValueError("dt must not be zero: give the length of a step")
         if self._dt < 0 and model.irreversible:
             raise ValueError(f"dt must be positive: {model.irreversible} cannot run backwards")
+        if self._team:
+            self._team.meet((scheme, self._dt))
         recipe, key = recipe_of(scheme), key_from(rng, bool(model.heating))
         self._engine: _engine.Engine | ModeStepper
         with serial_blas:
@@ -129,6 +133,13 @@ class Stepper:
         float
             The new time.
         """
+        if team := self._team:
+            self._team, self._minds_time = None, False
+            try:
+                with team.jointly(("advance", steps, t)):
+                    return self.advance(psi, steps, t)
+            finally:
+                self._team = team
         if not (
             type(psi) is np.ndarray
             and psi.dtype is _COMPLEX
@@ -181,6 +192,7 @@ class Stepper:
         if not psi.flags.carray:
             raise ValueError(f"psi must be writable, aligned and C-contiguous: {remedy}")
 
+    @collective
     def set_beta(self, beta: ArrayLike) -> None:
         """Change the interaction for the steps to come. The number of components must stay."""
         eq, model = self.equation, copy.copy(self._model)
@@ -189,6 +201,7 @@ class Stepper:
         model.set_equation(Equation(eq.dim, beta, eq.gamma, eq.terms, eq.atomic_masses))
         self._change_to(model, self._fields)
 
+    @collective
     def set_potential(self, f: Profile | None, component: int | None = None) -> None:
         """Replace the `Potential` terms that have this `component`. The trap and the rest stay.
 

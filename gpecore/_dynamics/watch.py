@@ -27,9 +27,14 @@ from gpecore._results.task import Position, Task
 from gpecore._results.term_error import defects, judged_fields, may_alias
 from gpecore._space.axis import modes_of
 from gpecore._space.extent import extent_of_axis
-from gpecore._space.probe import marginals
 from gpecore._space.sampling import LARGEST_ERROR, Flaw
-from gpecore._space.states import State, basis_or_none, flaw_of, spectrum_of, stack_of
+from gpecore._space.states import (
+    State,
+    basis_or_none,
+    flaw_of,
+    marginals_of,
+    spectrum_of,
+)
 
 HIDDEN_DETAIL = 1e-5  # the error of a spread cloud above which the terms are checked often
 LARGEST_LEAK = 0.03  # the amplitude that may come back out of absorbing ends
@@ -74,7 +79,7 @@ class Watch:
             doubts += self._term_doubts(state, self._all_fields if aliases else self._fields, first)
         at.patience = 0.0
         if boxes or at.hidden_detail:
-            densities = marginals(model.basis.axes, stack_of(state))
+            densities = marginals_of(state)
             doubts += [end_doubt(index, densities[index]) for index in boxes]
             at.patience = self._patience(state, densities, boxes)
         doubts = self._after_losses(state, doubts)
@@ -90,12 +95,12 @@ class Watch:
 
     def _after_losses(self, state: State, doubts: list[Doubt]) -> list[Doubt]:
         """What is left when most has been absorbed is judged against the whole."""
-        model, axes = self._model, state.basis.axes
+        model = self._model
         if all(drain.rate.profile is None for drain in model.drains):
             return doubts
         left = min(1.0, state.mass / (self._at.reference_mass or 1))
         doubts = [doubt._replace(error=doubt.error * math.sqrt(left)) for doubt in doubts]
-        densities = marginals(axes, stack_of(state)) if model.guarded else []
+        densities = marginals_of(state) if model.guarded else []
         for index in sorted(model.guarded):
             # What gets through one layer is weakened as much again by the other.
             passed = left * densities[index][[0, -1]].max() / (densities[index].max() or 1)

@@ -4,6 +4,7 @@ import dataclasses
 import os
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gpecore._results.results import Evolution
 from gpecore._results.task import Position, Progress, Task
 from gpecore._schemes.families import affine, extrapolated
 from gpecore._schemes.scheme import HIGHEST_ORDER, Flow, Scheme, makeup_of
+from gpecore._space.states import slab_of
 
 _TASK = ("t_start", "t_final", "dt", "tol", "max_dt", "given_tol")
 _POSITION = sorted(
@@ -48,7 +50,9 @@ class Checkpoint:
 @interrupts.held_back()
 def write_checkpoint(checkpoint: Checkpoint, progress: Progress) -> None:
     task, at, so_far, run_id, first_basis, fingerprint, history = progress
-    with writing(checkpoint.path, "Evolution", sole_writer=True) as writer:
+    slab = slab_of(so_far.state.basis)
+    with writing(checkpoint.path, "Evolution", True, slab.leads) as writer:
+        writer.attributes({"run_split": 1 if slab else None})
         write_evolution(writer, so_far, with_states=False)
         writer.attributes(
             {f"run_{name}": getattr(task, name) for name in _TASK}
@@ -114,11 +118,17 @@ def _read_position(reader: Reader, so_far: Evolution) -> Position:
 
 
 @interrupts.held_back()
-def read_checkpoint(source: Path) -> tuple[Checkpoint, Progress]:
+def is_of_split_run(source: Path) -> bool:
+    with reading(source) as reader:
+        return reader.optional("run_split") is not None
+
+
+@interrupts.held_back()
+def read_checkpoint(source: Path, comm: Any = None) -> tuple[Checkpoint, Progress]:
     with reading(source) as reader:
         if reader.optional("run_t_final") is None:
             raise ValueError("it is no checkpoint: pass load(path) or its state to evolve")
-        so_far = read_evolution(reader, source)
+        so_far = read_evolution(reader, source, comm)
         task = Task(
             **{name: reader.optional(f"run_{name}") for name in _TASK},
             scheme=_read_scheme(reader),

@@ -115,9 +115,34 @@ class Writer:
             self.array(name, tuple(dimensions), values, **attributes)
 
 
+class _Bystander(Writer):
+    """On a rank that only hands its slabs to the one that writes."""
+
+    def group(self, name: str) -> Writer:
+        return self
+
+    def attributes(self, values: Mapping[str, Any], of: Any = None) -> None:
+        pass
+
+    def declare(
+        self, name: str, dimensions: tuple[str, ...], shape: tuple[int, ...], dtype: Any
+    ) -> Any:
+        return None
+
+    def array(
+        self, name: str, dimensions: tuple[str, ...], values: Array, **attributes: Any
+    ) -> None:
+        pass
+
+
 @contextmanager
-def writing(path: Path, kind: str, sole_writer: bool = False) -> Iterator[Writer]:
+def writing(
+    path: Path, kind: str, sole_writer: bool = False, leads: bool = True
+) -> Iterator[Writer]:
     """The caller holds interrupts back for as long as the writer lives, as for `reading`."""
+    if not leads:
+        yield _Bystander(None)
+        return
     h5py = machine.import_extra("h5py", "io")
     with replacing(path, sole_writer) as raw, h5py.File(raw, "w", track_order=True) as file:
         writer = Writer(file)
@@ -161,8 +186,8 @@ class Reader:
             raise ValueError(f"it has no variable {name}")
         return self._file[name]
 
-    def checked(self, name: str) -> Any:
-        """A variable whose numbers are all in this file, and fit in memory."""
+    def checked(self, name: str, sharers: int = 1) -> Any:
+        """A variable whose numbers are all in this file, and fit in the memory of these ranks."""
         dataset = self._dataset(name)
         options = dataset.id.get_create_plist()
         filters = {options.get_filter(k)[0] for k in range(options.get_nfilters())}
@@ -175,7 +200,7 @@ class Reader:
         chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
         if needed > stored * (1100 if 1 in filters else 1) or chunk > 1100 * self._size:
             raise ValueError(f"{name} declares a size of {dataset.shape} that the file lacks")
-        limits.require_memory(name, 3 * needed, "Read it in parts, with xarray.")
+        limits.require_memory(name, 3 * needed / sharers, "Read it in parts, with xarray.")
         return dataset
 
     def array(self, name: str) -> Array:

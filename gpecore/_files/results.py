@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,19 @@ from typing import Any
 import numpy as np
 
 from gpecore._base import interrupts
+from gpecore._base.team import team_of
 from gpecore._files.atomic import checked_path
 from gpecore._files.container import Reader, Writer, reading, writing
-from gpecore._files.states import StoredStates, dimensions_of, joined, read_state, write_state
+from gpecore._files.states import (
+    dimensions_of,
+    fill,
+    joined,
+    read_state,
+    read_values,
+    stored_for,
+    whole_shape,
+    write_state,
+)
 from gpecore._results.resolution import mode_doubts, total_error
 from gpecore._results.results import (
     Ensemble,
@@ -24,7 +35,7 @@ from gpecore._results.results import (
     parameters_in,
 )
 from gpecore._space.accepting import HasState
-from gpecore._space.states import State
+from gpecore._space.states import State, collective, team_among
 
 _RESERVED = re.compile(
     r"[xyz]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*|state_\d+"
@@ -62,28 +73,31 @@ def write_evolution(writer: Writer, run: Evolution, with_states: bool) -> None:
             write_state(writer.group(f"state_{index}"), state)
     elif with_states and len(run.states):
         dimensions = ("time", *dimensions_of(run.state))
-        shape = (len(run.times), *run.state.psi.shape)
+        shape = (len(run.times), *whole_shape(run.state))
         real, imag = (
             writer.declare(f"states_{part}", dimensions, shape, float) for part in ("real", "imag")
         )
         for index, state in enumerate(run.states):
             interrupts.deliver()
-            real[index], imag[index] = state.psi.real, state.psi.imag
+            fill(real, state.basis, state.psi.real, index)
+            fill(imag, state.basis, state.psi.imag, index)
 
 
-def read_evolution(reader: Reader, path: Path) -> Evolution:
-    state, times, observables = read_state(reader), reader.array("time"), reader.series()
+def read_evolution(reader: Reader, path: Path, comm: Any = None) -> Evolution:
+    state, times, observables = read_state(reader, comm), reader.array("time"), reader.series()
     if times.ndim != 1 or any(values.shape[:1] != times.shape for values in observables.values()):
         raise ValueError("its observables do not match its times")
     states: Sequence[State] = []
     if "states_real" in reader:
-        real, imag = reader.checked("states_real"), reader.checked("states_imag")
-        states = [State(state.basis, joined(real[k], imag[k]), t) for k, t in enumerate(times)]
+        each = (read_values(reader, "states", state.basis, k) for k in range(len(times)))
+        states = [State(state.basis, psi, t) for psi, t in zip(each, times, strict=True)]
     elif "state_0" in reader and reader.version > 1:
-        states = [read_state(reader.group(f"state_{index}")) for index in range(len(times))]
+        states = [read_state(reader.group(f"state_{index}"), comm) for index in range(len(times))]
     elif reader.optional("states_folder") is not None:
         folder = path.with_name(reader.text("states_folder"))
-        states = stored = StoredStates(folder, reader.attribute("run_id"), len(times))
+        states = stored = stored_for(
+            state.basis, folder, reader.attribute("run_id"), len(times), False
+        )
         if len(times) and not stored.path(len(times) - 1).is_file():
             raise ValueError(f"its snapshots are missing: put the folder {folder.name} beside it")
     stats = Stats(**{name: reader.attribute(name) for name in Stats()})
@@ -107,8 +121,8 @@ def _write_ground_state(writer: Writer, ground: GroundState) -> None:
     writer.series("iteration", ground.history, _RESERVED)
 
 
-def _read_ground_state(reader: Reader) -> GroundState:
-    state, mu = read_state(reader), reader.attribute("chemical_potential")
+def _read_ground_state(reader: Reader, comm: Any) -> GroundState:
+    state, mu = read_state(reader, comm), reader.attribute("chemical_potential")
     return GroundState(
         state,
         float(reader.attribute("energy")),
@@ -167,14 +181,9 @@ _KINDS: dict[str, tuple[type, Callable[[Writer, Any], None]]] = {
     "Spectrum": (Spectrum, _write_spectrum),
     "Ensemble": (Ensemble, _write_ensemble),
 }
-_READERS: dict[str, Callable[[Reader], Any]] = {
-    "State": read_state,
-    "GroundState": _read_ground_state,
-    "Spectrum": _read_spectrum,
-    "Ensemble": _read_ensemble,
-}
 
 
+@collective
 @interrupts.held_back()
 def save(path: str | os.PathLike[str], result: State | HasState | Ensemble) -> None:
     """Write a netCDF-4 file, atomically: a failure leaves any earlier file as it was.
@@ -184,17 +193,23 @@ def save(path: str | os.PathLike[str], result: State | HasState | Ensemble) -> N
     path : str or path-like
     result : State, GroundState, Evolution, Spectrum or Ensemble
     """
-    target = checked_path(path)
+    target, team = checked_path(path), team_among(result)
     for kind, (wanted, write) in _KINDS.items():
         if isinstance(result, wanted):
-            with writing(target, kind) as writer:
+            with writing(target, kind, leads=team is None or team.rank == 0) as writer:
                 return write(writer, result)
     raise TypeError(f"result must be one of {', '.join(_KINDS)}, not {type(result).__name__}")
 
 
 @interrupts.held_back()
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str], *, comm: Any = None) -> Any:
     """Read what `save` or a `Checkpoint` wrote. No code in or named by the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+    comm : mpi4py.MPI.Intracomm, optional
+        Split the basis over these ranks, which each read their own slab.
 
     Returns
     -------
@@ -206,9 +221,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     ValueError
         If the file is cut short, damaged, foreign, or of a newer format.
     """
-    source = checked_path(path)
-    with reading(source) as reader:
-        kind = reader.attribute("kind")
-        if kind == "Evolution":
-            return read_evolution(reader, source)
-        return _READERS[kind](reader)
+    jointly = nullcontext() if comm is None else team_of(comm).jointly("load")
+    with jointly, reading(source := checked_path(path)) as reader:
+        readers: dict[str, Callable[[], Any]] = {
+            "State": partial(read_state, reader, comm),
+            "GroundState": partial(_read_ground_state, reader, comm),
+            "Evolution": partial(read_evolution, reader, source, comm),
+            "Spectrum": partial(_read_spectrum, reader),
+            "Ensemble": partial(_read_ensemble, reader),
+        }
+        return readers[reader.attribute("kind")]()

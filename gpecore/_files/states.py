@@ -12,7 +12,7 @@ from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._space.axis import Axis
 from gpecore._space.boxes import Box, Fourier, Sine
 from gpecore._space.hermite import Hermite
-from gpecore._space.states import Basis, State
+from gpecore._space.states import Basis, State, adopted, slab_of
 
 _HERMITE = ("scale", "center", "momentum", "chirp")  # format 1 has the first two
 _FOURIER = ("ring", "repeats")  # format 1 has neither
@@ -37,12 +37,30 @@ def write_basis(writer: Writer, basis: Basis) -> None:
         writer.array(name, (name,), axis.nodes, kind=type(axis).__name__, **_description(axis))
 
 
+def whole_shape(state: State) -> tuple[int, ...]:
+    return state.psi.shape[: -state.basis.dim] + tuple(axis.n for axis in state.basis.axes)
+
+
+def _rows(basis: Basis, share: slice) -> tuple[Any, ...]:
+    return (..., share, *[slice(None)] * (basis.dim - 1))
+
+
+def fill(variable: Any, basis: Basis, values: Array, *leading: int) -> None:
+    """On a split basis the ranks take turns, so that none holds more than two slabs."""
+    for share, piece in slab_of(basis).pieces(values):
+        variable[*leading, *_rows(basis, share)] = piece
+
+
 def write_state(writer: Writer, state: State) -> None:
-    basis, dimensions = state.basis, dimensions_of(state)
+    basis, dimensions, shape = state.basis, dimensions_of(state), whole_shape(state)
     write_basis(writer, basis)
-    writer.array("weights", dimensions[-basis.dim :], basis.weights, long_name="quadrature weights")
-    writer.array("psi_real", dimensions, state.psi.real)
-    writer.array("psi_imag", dimensions, state.psi.imag)
+    weights = writer.declare("weights", dimensions[-basis.dim :], shape[-basis.dim :], float)
+    writer.attributes({"long_name": "quadrature weights"}, weights)
+    fill(weights, basis, basis.weights)
+    for part in ("real", "imag"):
+        fill(
+            writer.declare(f"psi_{part}", dimensions, shape, float), basis, getattr(state.psi, part)
+        )
     writer.attributes({"t": state.t})
 
 
@@ -73,14 +91,25 @@ def read_basis(reader: Reader) -> Basis:
     return Basis(*(_read_axis(reader, name) for name in "xyz"[: reader.attribute("dim")]))
 
 
-def read_state(reader: Reader) -> State:
-    basis = read_basis(reader)
-    psi = joined(reader.array("psi_real"), reader.array("psi_imag"))
-    return State(basis, psi, reader.attribute("t"))
+def read_values(reader: Reader, name: str, basis: Basis, *leading: int) -> Array:
+    """Those that this process holds."""
+    slab, parts = slab_of(basis), []
+    for variable in (reader.checked(f"{name}_{part}", slab.ranks) for part in ("real", "imag")):
+        if variable.shape[-basis.dim :] != tuple(axis.n for axis in basis.axes):
+            raise ValueError(f"{name} has shape {variable.shape}, which does not fit its axes")
+        parts.append(variable[*leading, *_rows(basis, slab.own)])
+    return joined(*parts)
+
+
+def read_state(reader: Reader, comm: Any = None) -> State:
+    basis = read_basis(reader) if comm is None else read_basis(reader).split(comm)
+    return State(basis, read_values(reader, "psi", basis), reader.attribute("t"))
 
 
 class StoredStates(Sequence[State]):
     """The snapshots of a run with a checkpoint: a file each, read when asked for."""
+
+    split: Basis | None = None  # if each rank writes and reads its own slab
 
     def __init__(self, folder: Path, run_id: str, count: int, writes: bool = False) -> None:
         self.folder, self._run_id, self._count, self._writes = folder, run_id, count, writes
@@ -92,9 +121,11 @@ class StoredStates(Sequence[State]):
     def append(self, state: State) -> None:
         if self._writes:
             self.folder.mkdir(exist_ok=True)
-            with writing(self.path(self._count), "State", sole_writer=True) as writer:
+        if self._writes or self.split:
+            with writing(self.path(self._count), "State", True, self._writes) as writer:
                 write_state(writer, state)
                 writer.attributes({"run_id": self._run_id})
+            slab_of(state.basis).everywhere(True)  # the others may now read it
         self._count += 1
 
     def __len__(self) -> int:
@@ -114,7 +145,16 @@ class StoredStates(Sequence[State]):
         with reading(self.path(index)) as reader:
             if reader.optional("run_id") != self._run_id:
                 raise ValueError("a later run with the same checkpoint path has overwritten it")
+            if self.split:
+                values = read_values(reader, "psi", self.split)
+                return adopted(self.split, values, reader.attribute("t"))
             return read_state(reader)
 
     def __repr__(self) -> str:
         return f"<{self._count} states in {self.folder}>"
+
+
+def stored_for(basis: Basis, folder: Path, run_id: str, count: int, writes: bool) -> StoredStates:
+    states = StoredStates(folder, run_id, count, writes)
+    states.split = basis if slab_of(basis) else None
+    return states

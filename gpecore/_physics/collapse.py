@@ -83,8 +83,8 @@ def collapse_exponent(model: Parts, t: float) -> float:
             now = field.at(t) if field.static else -np.inf
             strengths[field.power] = strengths.get(field.power, 0.0) + now
     for power in sorted(strengths, reverse=True):
-        if np.any(strengths[power]):
-            return power * model.eq.dim / 4 if np.min(strengths[power]) < 0 else 0.0
+        if not model.slab.everywhere(not np.any(strengths[power])):
+            return power * model.eq.dim / 4 if model.least(strengths[power]) < 0 else 0.0
     return 0.0
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from types import ModuleType
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from gpecore._physics.lines import Line
 from gpecore._physics.model import Parts
 from gpecore._physics.parts import Convolution
 from gpecore._space.hermite import Hermite
+from gpecore._space.slabs import Slab, Whole, shares_of
+from gpecore._space.transposing import Exchange
 from gpecore._space.waves import Waves, no_axis, waves_on
 
 KEPT_TABLES = 4  # with the first axis of a basis
@@ -32,9 +35,14 @@ class Convolver:
     """
 
     def __init__(
-        self, kernel: Kernel, lines: Sequence[Line], kernels: ModuleType, contact: float
+        self,
+        kernel: Kernel,
+        lines: Sequence[Line],
+        kernels: ModuleType,
+        contact: float,
+        slab: Whole,
     ) -> None:
-        self._contact = contact
+        self._contact, self.slab = contact, slab
         self._kernels, self._dim, lanes = kernels, len(lines), kernels.lanes
         self._waves = waves = [no_axis()] * (len(lines) == 1) + [
             waves_on(line.axis, (line.kept, line.weights) if line.parity else None)
@@ -48,7 +56,12 @@ class Convolver:
             pairs = np.pad(rows, (0, len(rows) % 2), "edge").reshape(-1, 2)
         self._pairs, self._vectors = pairs.astype(np.intc), -(-waves[-1].nodes // lanes)
         scale = math.prod(each.scale for each in waves) / (1 if self._packed else 2)
-        self._table = self._tabulated(kernel, pairs if self._packed else pairs[:, :1], scale)
+        # On a split basis, each rank has the table of some wavenumbers of x.
+        self._shares = shares_of(len(pairs), slab.ranks)
+        own = pairs[self._shares[slab.team.rank if slab.team else 0]]
+        self._own_pairs, self._table = len(own), np.empty(0)
+        if len(own):
+            self._table = self._tabulated(kernel, own if self._packed else own[:, :1], scale)
 
     def _tabulated(self, kernel: Kernel, rows: Array, scale: float) -> Reals:
         """`rows` are the first axis's, for each part of each slab."""
@@ -75,36 +88,92 @@ class Convolver:
     def compiled(
         self, plane: Reals, strides: tuple[int, int], weights: Reals | None, threads: int
     ) -> _engine.Convolution:
-        """`strides` are those of x and y in a plane in 3D, or the second that of x in 2D."""
+        """`strides` are those of x and y in a plane in 3D, or the second that of x in 2D.
+
+        On a split basis the plane is crosswise. Its spectrum goes to slabs of k_x, and comes back.
+        """
+        slab, make = self.slab, partial(self._passes, plane, strides, weights, threads)
+        if not isinstance(slab, Slab):
+            return make(len(self._pairs), self._waves[1].nodes)[0]
+        outer, of_y = make(len(self._pairs), slab.own_crosswise.stop - slab.own_crosswise.start)
+        inner, of_k = make(self._own_pairs, slab.shape[1])
+        # In 2D, y runs across the lanes, and no stride describes that.
+        plain = [
+            view if self._dim == 3 else np.zeros((len(view), 2, math.prod(view.shape[2:])))
+            for view in (of_y, of_k)
+        ]
+        own = slice(slab.own_crosswise.stop - slab.own_crosswise.start)
+        exchange = Exchange(
+            slab.team,
+            [plain[0][share, :, own] for share in self._shares],
+            [plain[1][:, :, share] for share in slab.ys],
+        )
+
+        def move(backwards: bool) -> None:
+            (source, sent), (target, received) = [*zip((of_y, of_k), plain, strict=True)][
+                :: 1 - 2 * backwards
+            ]
+            if sent is not source:
+                sent.reshape(source.shape)[...] = source
+            exchange(backwards)
+            if received is not target:
+                target[...] = received.reshape(target.shape)
+
+        def middle() -> None:
+            move(False)
+            inner.through_table()
+            move(True)
+
+        outer.middle = middle
+        return outer
+
+    def _passes(
+        self,
+        plane: Reals,
+        strides: tuple[int, int],
+        weights: Reals | None,
+        threads: int,
+        pairs: int,
+        ys: int,
+    ) -> tuple[_engine.Convolution, Reals]:
+        """For this many wavenumbers of x and nodes of y. Also returns a view of the spectrum.
+
+        That is (k_x, vector along z, y, part and lane), or in 2D (k_x, part, vector along y, lane).
+        """
         lanes, waves, row = self._kernels.lanes, self._waves, 2 * self._kernels.lanes
+        vectors = self._vectors if self._dim == 3 else -(-ys // lanes)
         work = 2 * row * (max(_rows_of(each, lanes) for each in waves) + lanes)
         # Each stride has a little more than it needs, against clashes in the cache.
         if self._dim == 3:
-            column = row * (waves[1].nodes + 1)
-            modes = self._vectors * column + row
-            size = len(self._pairs) * modes
-            work += self._vectors * row * (_rows_of(waves[1], lanes) + lanes)
+            column = row * (ys + 1)
+            modes = vectors * column + row
+            spectrum = aligned_zeros(pairs, modes)
+            view = spectrum[:, :-row].reshape(pairs, vectors, ys + 1, row)[:, :, :ys]
+            work += vectors * row * (_rows_of(waves[1], lanes) + lanes)
         else:
-            modes, column = row, row * (round_up(len(self._pairs), lanes) + 1)
-            size = self._vectors * column
-        return _engine.Convolution(
+            modes, column = row, row * (round_up(pairs, lanes) + 1)
+            spectrum = aligned_zeros(vectors, column // row, 2, lanes)
+            view = spectrum[:, :pairs].transpose(1, 2, 0, 3)
+        passes = _engine.Convolution(
             self._kernels.table,
             waves=waves,
             pairs=self._pairs,
             packed=self._packed,
             plane=plane,
             plane_strides=strides if self._dim == 3 else (strides[1], 0),
-            vectors=self._vectors,
-            spectrum=aligned_zeros(size),
+            vectors=vectors,
+            spectrum=spectrum,
             spectrum_strides=(modes, column),
             table=self._table,
             scratch=aligned_zeros(threads, round_up(work, 8)),
             weights=weights,
             contact=self._contact,
+            rows=ys if self._dim == 3 else 1,
         )
+        return passes, view
 
 
-def _convolver_for(kernel: Kernel, lines: Sequence[Line], negative: bool) -> Convolver:
+def _convolver_for(kernel: Kernel, lines: Sequence[Line], negative: bool, slab: Whole) -> Convolver:
     """For a kernel that is to be multiplied by a positive, or a `negative`, strength."""
     # Far out, Hermite nodes are too sparse for the highest waves, and would feel their own density
     # several times over. With the strongest attraction taken out, that can only repel.
@@ -112,11 +181,17 @@ def _convolver_for(kernel: Kernel, lines: Sequence[Line], negative: bool) -> Con
     contact = kernel.contact[negative] if sparse else 0.0
     kernels = machine.runnable_kernels()[machine.instruction_set()]
     kept: dict[object, Convolver] = lines[0].modes.kept("convolvers", dict)
-    key = kernel, contact, kernels.lanes, *((line.axis, abs(line.parity)) for line in lines)
+    key = (
+        kernel,
+        contact,
+        kernels.lanes,
+        slab.team,
+        *((line.axis, abs(line.parity)) for line in lines),
+    )
     if (found := kept.get(key)) is None:
         for old in list(kept)[: 1 - KEPT_TABLES]:
             kept.pop(old, None)
-        found = kept[key] = Convolver(kernel, lines, kernels, contact)
+        found = kept[key] = Convolver(kernel, lines, kernels, contact, slab)
     return found
 
 
@@ -138,7 +213,7 @@ def channels_of(parts: Parts, lines: Sequence[Line]) -> Iterator[Channel]:
         for level, vector in zip(levels, vectors.T, strict=True):
             if abs(level) > 4e-16 * len(levels) * np.abs(levels).max():
                 negative = bool(level * (1 if callable(part.strength) else part.strength) < 0)
-                convolver = _convolver_for(part.kernel, lines, negative)
+                convolver = _convolver_for(part.kernel, lines, negative, parts.slab)
                 yield Channel(part, convolver, vector.copy(), level * vector)
 
 
@@ -146,6 +221,9 @@ class FieldMaker:
     """U ∗ density, for plain arrays of one shape."""
 
     def __init__(self, convolver: Convolver, shape: Sequence[int], threads: int) -> None:
+        self._slab = slab = convolver.slab
+        if isinstance(slab, Slab):
+            shape = (slab.shape[0], slab.own_crosswise.stop - slab.own_crosswise.start, *shape[2:])
         pitch = round_up(shape[-1], 8)
         plane = aligned_zeros(*shape[:-1], pitch)
         self._nodes = plane[..., : shape[-1]]
@@ -154,6 +232,10 @@ class FieldMaker:
 
     def __call__(self, density: Reals) -> Reals:
         """The result lasts until the next call."""
+        if isinstance(self._slab, Slab):
+            self._slab.exchange(np.ascontiguousarray(density), self._nodes)()
+            self._run()
+            return self._slab.back(self._nodes)
         self._nodes[...] = density
         self._run()
         return self._nodes

@@ -9,8 +9,8 @@ import numpy as np
 
 from gpecore._base.types import Array, Reals
 from gpecore._physics.parts import Amplitude, Field, Part
-from gpecore._space.axis import modes_of, shaped
-from gpecore._space.states import Basis
+from gpecore._space.axis import shaped
+from gpecore._space.states import Basis, derivative_on
 
 
 def mixed(matrix: Array, psi: Array) -> Array:
@@ -63,7 +63,7 @@ class Drifting(Coupler):
         return self.axis, *super().fingerprint
 
     def apply(self, basis: Basis, psi: Array) -> Array:
-        slopes = modes_of(basis.axes[self.axis]).derivative(psi, self.axis - basis.dim)
+        slopes = derivative_on(basis, psi, self.axis)
         return mixed(-1j * self.matrix, slopes)
 
 

@@ -14,11 +14,19 @@ from gpecore._physics.model import Model
 from gpecore._physics.parts import turning_rate
 from gpecore._physics.projected import whole_hamiltonian
 from gpecore._space import spectral
-from gpecore._space.accepting import HasState, as_state
+from gpecore._space.accepting import HasState, whole_or_split
 from gpecore._space.axis import modes_of
 from gpecore._space.duals import projected
 from gpecore._space.hermite import Hermite, is_framed
-from gpecore._space.states import State, adopted, nonzero_mass, spectrum_of, stack_of
+from gpecore._space.states import (
+    State,
+    adopted,
+    collective,
+    nonzero_mass,
+    refuse_split,
+    spectrum_of,
+    stack_of,
+)
 
 
 def _oscillator_energies(hamiltonian: Hamiltonian, state: State) -> tuple[float, float]:
@@ -58,6 +66,7 @@ def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
     return parts
 
 
+@collective
 def energy_parts(eq: Equation, state: State | HasState) -> dict[str, float]:
     """The parts of the energy, at the state's time.
 
@@ -99,6 +108,7 @@ def _stationarity(eq: Equation, state: State | HasState) -> tuple[Any, float]:
     return as_reported(model, point.potentials), math.sqrt(algebra.inner(gradient, gradient) / mass)
 
 
+@collective
 def chemical_potential(eq: Equation, state: State | HasState) -> Any:
     """``⟨ψ|H|ψ⟩ / ⟨ψ|ψ⟩``.
 
@@ -110,6 +120,7 @@ def chemical_potential(eq: Equation, state: State | HasState) -> Any:
     return _stationarity(eq, state)[0]
 
 
+@collective
 def residual(eq: Equation, state: State | HasState) -> float:
     """``‖Hψ - μψ‖ / ‖ψ‖``, which is zero at a stationary state.
 
@@ -118,9 +129,10 @@ def residual(eq: Equation, state: State | HasState) -> float:
     return _stationarity(eq, state)[1]
 
 
+@collective
 def angular_momentum(state: State | HasState) -> float:
     """``⟨L_z⟩`` per unit mass, about the origin. For one component, pass ``state.component(i)``."""
-    state = as_state("state", state)
+    state = whole_or_split("state", state)
     if state.basis.dim < 2:
         raise ValueError("state must have 2 or 3 dimensions to have an angular momentum")
     psi = stack_of(state)
@@ -133,20 +145,23 @@ def spin_density(state: State | HasState) -> Reals:
 
     Two components count as spin ½.
     """
-    psi = stack_of(as_state("state", state))
+    psi = stack_of(whole_or_split("state", state))
     if len(psi) < 2:
         raise ValueError("state has one component, and no spin: give a state of 2f + 1 components")
     transverse, along = spin_of(psi)
     return np.array([transverse.real, transverse.imag, along])
 
 
+@collective
 def overlap(a: State | HasState, b: State | HasState) -> complex:
     """``∫ a* b``, summed over the components. The two may be on any bases."""
-    a, b = as_state("a", a), as_state("b", b)
+    a, b = whole_or_split("a", a), whole_or_split("b", b)
     if a.basis.dim != b.basis.dim or len(stack_of(a)) != len(stack_of(b)):
         raise ValueError("a and b must have the same numbers of axes and of components")
     if a.basis == b.basis:
         return complex(np.sum(a.basis.integrate(stack_of(a).conj() * stack_of(b))))
+    for state in (a, b):
+        refuse_split(state.basis, "the overlap of states on two bases")
     values = b.basis.forward(stack_of(b))
     for at, axes in enumerate(zip(b.basis.axes, a.basis.axes, strict=True), -a.basis.dim):
         values = projected(*axes, values, at)

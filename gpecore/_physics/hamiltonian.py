@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from gpecore._space import spectral
 from gpecore._space.axis import shaped
 from gpecore._space.boxes import BoxModes
 from gpecore._space.hermite import Hermite, is_framed
+from gpecore._space.slabs import Whole
 from gpecore._transforms import along
 
 
@@ -29,6 +30,27 @@ class Point(NamedTuple):
     linear: Array  # the linear part of Hψ
     potentials: list[float]  # μ of each group
     gradient: Array  # Hψ - μψ
+
+
+class SplitAlgebra:
+    """The same operations, with their sums over all the ranks."""
+
+    def __init__(self, own: Algebra, slab: Whole) -> None:
+        self._own, self._slab, self.combined = own, slab, own.combined
+
+    def overlaps(self, left: Array, right: Array) -> list[float]:
+        return list(self._slab.total(self._own.overlaps(left, right)).tolist())
+
+    def inner(self, left: Array, right: Array) -> float:
+        return sum(self.overlaps(left, right))
+
+    def stationarity(
+        self, psi: Array, rest: Array, masses: list[float]
+    ) -> tuple[list[float], Array]:
+        applied = self._own.stationarity(psi, rest, [math.inf] * len(masses))[1]
+        pairs = zip(self.overlaps(psi, applied), masses, strict=True)
+        potentials = [overlap / (mass or 1) for overlap, mass in pairs]
+        return potentials, self.combined(1, applied, [-mu for mu in potentials], psi)
 
 
 class Hamiltonian:
@@ -78,6 +100,10 @@ class Hamiltonian:
 
     def _along(self, line: Line, gamma: float, psi: Array) -> Array:
         """Kinetic energy and this trap. For a mass m that is 1 / m of those with the trap m γ."""
+        index = line.at + len(self.sector.lines)
+        return self.sector.slab.along(index, partial(self._on_whole_line, line, gamma), psi)
+
+    def _on_whole_line(self, line: Line, gamma: float, psi: Array) -> Array:
         if self.unit_masses:
             return self._at_unit_mass(line, gamma, psi)
         each = zip(self.model.atomic_masses, psi, strict=True)
@@ -97,7 +123,7 @@ class Hamiltonian:
     def linear(self, psi: Array) -> Array:
         """The part of Hψ that is linear in ψ."""
         total = None if self.potential is None else self.potential * psi
-        for line, gamma in zip(self.sector.lines, self.gammas, strict=True):
+        for line, gamma in zip(self.sector.whole_lines, self.gammas, strict=True):
             part = self._along(line, gamma, psi)
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
@@ -133,7 +159,7 @@ class Hamiltonian:
                 FieldMaker(channel.convolver, self.sector.shape, self.threads),
                 self.per_component(channel.part.at(self._t) * channel.shares),
             )
-            for channel in channels_of(self.model, self.sector.lines)
+            for channel in channels_of(self.model, self.sector.whole_lines)
         ]
 
     def _distant_fields(self, density: Reals) -> Iterator[tuple[str, Reals, Reals]]:
@@ -153,7 +179,7 @@ class Hamiltonian:
             sums = np.einsum("c...i,...i,i->c...", density, field, last.weights)
             for line in reversed(others):
                 sums = sums @ line.weights
-            energies[source.lower()] += 0.5 * float(factors.ravel() @ sums)
+            energies[source.lower()] += 0.5 * float(self.sector.slab.total(factors.ravel() @ sums))
         return energies
 
     def mean_field(self, density: Reals) -> Reals:
@@ -188,8 +214,9 @@ class Hamiltonian:
         return parts
 
     @cached_property
-    def algebra(self) -> Algebra:
-        return Algebra(self.sector.weights, self.model.beta, self.group_of, self.sector.real)
+    def algebra(self) -> Algebra | SplitAlgebra:
+        own = Algebra(self.sector.weights, self.model.beta, self.group_of, self.sector.real)
+        return SplitAlgebra(own, self.sector.slab) if self.sector.slab else own
 
     def per_component(self, numbers: ArrayLike) -> Reals:
         """Shape them to multiply an array."""
@@ -233,7 +260,9 @@ class Hamiltonian:
     def _linear_rounding(self) -> float:
         highest = sum(2 * float(line.modes.kinetic.diagonal.max()) for line in self.sector.lines)
         highest /= min(self.model.atomic_masses)
-        return 2e-16 * (highest + float(np.median(np.abs(self.whole_potential))))
+        return 2e-16 * (
+            highest + float(self.sector.slab.total(np.median(np.abs(self.whole_potential)), "MIN"))
+        )
 
     def energy_unit(self, psi: Array) -> float:
         """The problem's own scale of energy per atom, which no offset of the potential changes."""
@@ -245,7 +274,7 @@ class Hamiltonian:
             and self.model.beta.min() >= 0
         ):
             return scales[0]
-        for line in self.sector.lines:
+        for line in self.sector.whole_lines:
             kinetic += self.algebra.inner(psi, self._along(line, 0.0, psi))
             if isinstance(line.modes, BoxModes) and line.axis.n > 1:
                 scales.append(0.5 * (math.pi / line.modes.length) ** 2)

@@ -144,9 +144,6 @@ class Newtonian(Kernel):
         )
         weights, across = self._frozen(t, weights)
         factors = [_transformed(grid, t) for grid in grids]
-        green = _summed(weights, factors)
-        if any(grid.ring for grid in grids):
-            green.flat[0] = _mean_on_rings(grids, t, weights, factors)
         rest = None
         if self.direction is not None and self.dim < 3:
             rest = 3 * _summed(across, factors) - self._overlap
@@ -154,15 +151,20 @@ class Newtonian(Kernel):
 
         def rows(part: slice) -> Reals:
             orders = np.ix_(grids[0].orders[part], *(grid.orders for grid in grids[1:]))
-            places = tuple(map(np.abs, orders))
+            sizes, first = tuple(map(np.abs, orders)), np.abs(grids[0].orders[part])
+            green = _summed(weights, [factors[0][first], *factors[1:]])
+            if any(grid.ring for grid in grids):
+                mean = _mean_on_rings(grids, t, weights, factors)
+                green.reshape(len(first), -1)[first == 0, 0] = mean
+            places = (np.arange(len(first)).reshape(sizes[0].shape), *sizes[1:])
             if self.direction is None:
                 return np.asarray(4 * math.pi * green[places])
             along = sum(
                 d * g.step * m for d, g, m in zip(self.direction, grids, orders, strict=False)
             )
-            values: Reals = 3 * along**2 * green[places] + (-1 if rest is None else rest[places])
+            values: Reals = 3 * along**2 * green[places] + (-1 if rest is None else rest[sizes])
             if all_rings and rest is None:  # k = 0 has the mean over all directions
-                values[sum(places) == 0] = 0
+                values[sum(sizes) == 0] = 0
             return values
 
         return rows

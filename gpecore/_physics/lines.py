@@ -92,12 +92,17 @@ class Half:
 
 
 class Line:
-    """The free nodes of an axis: all for parity 0, about half for an even (1) or odd (-1) state."""
+    """The free nodes of an axis: all for parity 0, about half for an even (1) or odd (-1) state.
 
-    def __init__(self, axis: Axis, parity: int, at: int, long: bool) -> None:
+    On a split basis they may be this rank's `own`, which are all that its arrays have.
+    """
+
+    def __init__(
+        self, axis: Axis, parity: int, at: int, long: bool, own: slice = slice(None)
+    ) -> None:
         self.axis, self.parity, self.at, self.long = axis, parity, at, long
         self.modes = modes_of(axis)
-        self.kept, self.weights = slice(0, axis.n), axis.weights
+        self.kept, self.weights = slice(*own.indices(axis.n)[:2]), axis.weights[own]
         if parity:
             self._half = modes_of(axis).kept(("half", parity), lambda: Half(axis, parity))
             self.kept, self.weights = self._half.kept, self._half.weights

@@ -29,16 +29,19 @@ from gpecore._physics.parts import (
     Shearing,
     Truncation,
 )
-from gpecore._physics.terms.base import parts_from
-from gpecore._space.accepting import as_state
+from gpecore._physics.terms.base import are_portable, parts_from
+from gpecore._space.accepting import whole_or_split
 from gpecore._space.boxes import Box
-from gpecore._space.states import Basis, State
+from gpecore._space.slabs import WHOLE
+from gpecore._space.states import Basis, State, refuse_split, slab_of
 
 T = TypeVar("T")
 
 
 class Parts:
     """An equation's parts by kind, and what follows. With no basis, it must be at rest."""
+
+    slab = WHOLE
 
     def __init__(self, eq: Equation, basis: Basis | None = None) -> None:
         self.set_equation(eq)
@@ -161,6 +164,10 @@ class Parts:
                 "ground_state"
             )
 
+    def least(self, values: Reals | float) -> float:
+        """Of a field, on all the nodes."""
+        return float(self.slab.total(np.min(values), "MIN"))
+
     def drift_speed(self, index: int) -> float:
         """The most that the couplings add to an atom's speed along an axis."""
         return sum(float(np.linalg.norm(d.matrix, 2)) for d in self.drifts if d.axis == index)
@@ -182,12 +189,18 @@ class Model(Parts):
                 f"the basis has {basis.dim} axes, but eq has dim = {eq.dim}: make them agree"
             )
         super().__init__(eq, basis)
+        if (slab := slab_of(basis)).team:
+            terms = [term if are_portable([term]) else type(term) for term in eq.terms]
+            slab.team.meet((self.beta.tolist(), eq.gamma, eq.atomic_masses, terms, basis))
+        if self.cutoff:
+            refuse_split(basis, f"a {self.cutoff.source}")
+        self.slab = slab
         self.basis, self.psi_shape = basis, leading_shape(eq) + basis.shape
 
     @staticmethod
     def checked_state(eq: Equation, given: object, name: str) -> State:
         checks.instance("eq", eq, Equation)
-        state = as_state(name, given)
+        state = whole_or_split(name, given)
         if state.basis.dim != eq.dim:
             raise ValueError(f"{name} has {state.basis.dim} axes, but eq has dim = {eq.dim}")
         wanted = leading_shape(eq) + state.basis.shape

@@ -11,9 +11,8 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._base.types import Array, Reals
 from gpecore._physics.kernels import Kernel
-from gpecore._space.axis import modes_of
 from gpecore._space.functions import tried_on
-from gpecore._space.states import Basis
+from gpecore._space.states import Basis, derivative_on
 
 
 class Part:
@@ -141,8 +140,8 @@ class Shearing(Part, ABC):
 def turning_rate(basis: Basis, psi: Array) -> Array:
     """(x ∂_y - y ∂_x) ψ, which is i L_z ψ."""
     x, y = basis.mesh[:2]
-    result: Array = x * modes_of(basis.axes[1]).derivative(psi, 1 - basis.dim)
-    return result - y * modes_of(basis.axes[0]).derivative(psi, -basis.dim)
+    result: Array = x * derivative_on(basis, psi, 1)
+    return result - y * derivative_on(basis, psi, 0)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from gpecore._physics.lines import Line, is_long
 from gpecore._physics.model import Model
 from gpecore._space import spectral
 from gpecore._space.axis import modes_of, shaped
-from gpecore._space.states import Basis, State, adopted, moved_to, stack_of
+from gpecore._space.slabs import Slab
+from gpecore._space.states import Basis, State, adopted, moved_to, slab_of, stack_of
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -20,24 +21,42 @@ _ROUNDING = 4 * np.finfo(float).eps
 class Sector:
     """States with a given parity (or 0, none) on each axis, held as their free nodes alone.
 
-    Arrays here always have a leading component axis.
+    Arrays here always have a leading component axis. On a split basis they are a slab, which
+    `crosswise` is one of y: `restrict` then moves them there.
     """
 
-    def __init__(self, basis: Basis, parities: Sequence[int] = (), real: bool = False) -> None:
+    def __init__(
+        self,
+        basis: Basis,
+        parities: Sequence[int] = (),
+        real: bool = False,
+        crosswise: bool = False,
+    ) -> None:
         self.basis, self.real = basis, real
         self.parities = tuple(parities) or (0,) * basis.dim
-        self.lines = [
+        self.slab = slab_of(basis)
+        self.whole_lines = [
             Line(axis, self.parities[at], at, is_long(axis, basis.dim))
             for at, axis in enumerate(basis.axes, -basis.dim)
         ]
+        self.lines, self._crosswise = self.whole_lines.copy(), crosswise
+        if isinstance(self.slab, Slab):
+            line, own = (
+                self.lines[crosswise],
+                self.slab.own_crosswise if crosswise else self.slab.own,
+            )
+            self.lines[crosswise] = Line(line.axis, 0, line.at, line.long, own)
         self.shape = tuple(line.n for line in self.lines)
-        self.size = math.prod(self.shape)
+        # On a split basis it is the mean, which leads all ranks to the same choices.
+        self.size = math.prod(line.n for line in self.whole_lines) // self.slab.ranks
 
     @cached_property
     def weights(self) -> Reals:
         return spectral.outer_product([line.weights for line in self.lines])
 
     def restrict(self, values: Array) -> Array:
+        if self._crosswise and isinstance(self.slab, Slab):
+            return self.slab.across(values)
         for line in self.lines:
             values = line.restrict(values)
         return values
@@ -60,7 +79,8 @@ class Sector:
         """One integral per component."""
         for line in reversed(self.lines):
             values = values @ line.weights
-        return values
+        total: Array = self.slab.total(values)
+        return total
 
 
 def reflected(basis: Basis, values: Array, axes: Sequence[int]) -> Array:
@@ -129,12 +149,13 @@ def sector_of(
     for index, axis in enumerate(basis.axes):
         signs = (
             set()
-            if index in whole or is_long(axis, basis.dim)
+            if index in whole or model.slab or is_long(axis, basis.dim)
             else set(_signs(basis, psi, [index]))
         )
         shared = signs in ({1}, {-1}) and is_symmetric(model, [index])
         parities.append(signs.pop() if shared else 0)
-    real = imaginary and model.is_real and (psi.dtype.kind != "c" or not psi.imag.any())
+    real = imaginary and model.is_real
+    real = real and model.slab.everywhere(psi.dtype.kind != "c" or not psi.imag.any())
     return Sector(basis, parities, real)
 
 
@@ -152,14 +173,15 @@ def reflections_of(
 def carried_over(state: State, basis: Basis) -> State:
     """A state on another basis, with the symmetries that resampling keeps only to rounding."""
     psi: Array = stack_of(moved_to(state, basis))
+    whole = not (slab_of(basis) or slab_of(state.basis))
     aligned = [
         k
         for k, axis in enumerate(basis.axes)
-        if modes_of(axis).middle == modes_of(state.basis.axes[k]).middle
+        if whole and modes_of(axis).middle == modes_of(state.basis.axes[k]).middle
     ]
     for axes, signs in reflections_of(state.basis, stack_of(state), aligned):
         psi = 0.5 * (psi + signs * reflected(basis, psi, axes))
-    psi = psi if state.psi.imag.any() else psi.real
+    psi = psi.real if slab_of(state.basis).everywhere(not state.psi.imag.any()) else psi
     return adopted(basis, psi.reshape(state.psi.shape[: -basis.dim] + basis.shape), state.t)
 
 
@@ -171,7 +193,7 @@ class Projector:
     """
 
     def __init__(self, model: Model, sector: Sector, psi: Array) -> None:
-        free = [k for k, parity in enumerate(sector.parities) if not parity]
+        free = [k for k, parity in enumerate(sector.parities) if not (parity or model.slab)]
         self._basis = model.basis
         self._reflections = [
             (axes, signs)

@@ -1,5 +1,6 @@
 """Each field that changes with time, as one number that can be had at many times at once."""
 
+import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +11,7 @@ import numpy as np
 from gpecore._base.types import Reals
 from gpecore._physics.parts import Amplitude, Field
 from gpecore._space.functions import tried_on
-from gpecore._space.states import Basis
+from gpecore._space.states import Basis, slab_of
 
 Signal: TypeAlias = Callable[[Reals], Reals]  # NaN where it is not defined
 
@@ -78,19 +79,33 @@ def _irregular(count: int) -> Reals:
     return weights
 
 
+def irregular_on(basis: Basis) -> Reals:
+    """A weight for each node that this process holds, by its place in the whole basis."""
+    first = (slab_of(basis).own.start or 0) * math.prod(basis.shape[1:])
+    weights: Reals = (
+        1 + np.arange(first, first + math.prod(basis.shape)) ** 2 * 0.6180339887498949 % 1
+    )
+    return weights
+
+
 def _of_moving(field: Field, basis: Basis, t: float) -> Signal:
     """An irregular mean over a few nodes, or over all if the function is tied to them."""
     profile, f = field.profile, field.function
     assert callable(profile) and f is not None
-    size = basis.weights.size
+    slab, whole = slab_of(basis), [axis.n for axis in basis.axes]
+    size = math.prod(whole)
     stride = (size / min(max(size / 32, FEWEST_NODES), MOST_NODES)) ** (1 / basis.dim)
-    few = [np.unique(np.arange(0.4 * stride, n, max(stride, 1)).astype(int)) for n in basis.shape]
+    few = [np.unique(np.arange(0.4 * stride, n, max(stride, 1)).astype(int)) for n in whole]
     few = [chosen if len(chosen) else np.arange(1) for chosen in few]
-    mesh = np.ix_(*(nodes[chosen] for nodes, chosen in zip(basis.nodes, few, strict=True)))
+    mesh = np.ix_(*(axis.nodes[chosen] for axis, chosen in zip(basis.axes, few, strict=True)))
     shape, there = tuple(map(len, few)), tried_on(f, mesh, t)
-    if there is None or not np.allclose(there, profile(t)[np.ix_(*few)], 1e-12, 0):
-        everywhere = _irregular(size)
-        return _Sampler(lambda t: everywhere @ profile(t).ravel(), None)
+    own = few[0] - (slab.own.start or 0)
+    held = (own >= 0) & (own < basis.shape[0])
+    here = profile(t)[np.ix_(own[held], *few[1:])]
+    if not slab.everywhere(there is not None and np.allclose(there[:, held], here, 1e-12, 0)):
+        everywhere = irregular_on(basis) / size
+        return _Sampler(lambda t: slab.total(everywhere @ profile(t).ravel()), None)
+    assert there is not None
     weights = _irregular(there.size)
 
     def one(t: float) -> Any:

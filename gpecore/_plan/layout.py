@@ -49,6 +49,13 @@ class Layout:
         padded = plane[: self.used].reshape(slabs, self.slab_rows, self.pitch)
         return np.squeeze(padded[:, :rows, :columns], tuple(range(3 - self.dim)))
 
+    def rows_of(self, planes: Reals) -> Reals:
+        """A view of a state as (plane, x, y) or (plane, x, y, z), where z keeps its padding."""
+        slabs, rows, columns = self.shape
+        whole = planes.reshape(-1, self.plane)[:, : self.used]
+        padded = whole.reshape(-1, slabs, self.slab_rows, self.pitch)[:, :, :rows]
+        return padded if self.dim == 3 else padded[:, 0, :, :columns]
+
     def padded(self, values: Array | float) -> Reals:
         plane = aligned_zeros(self.plane)
         self.nodes_of(plane)[...] = values

@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import NamedTuple
 
@@ -29,6 +28,7 @@ from gpecore._plan.shear import Shear
 from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
 from gpecore._space.axis import modes_of
 from gpecore._space.hermite import Hermite
+from gpecore._space.slabs import Slab
 
 SHORTEST_FOLDED = 8  # the kernels fold a whole vector of nodes at a time
 PROPAGATOR_BYTES = 2.5e6  # allowed for one axis's whole propagators, at all their lengths
@@ -39,6 +39,13 @@ class _Part(NamedTuple):
 
     entries: slice
     whole: Matrices | None  # if its table is the propagator itself
+
+
+class Side(NamedTuple):
+    """One way to hold the state. A split basis has a crosswise one too, for flows along x."""
+
+    sector: Sector
+    layout: Layout
 
 
 class Tables(NamedTuple):
@@ -64,8 +71,7 @@ class LinearFlow:
     def __init__(
         self,
         model: Model,
-        sector: Sector,
-        layout: Layout,
+        sides: Sequence[Side],
         kernels: ModuleType,
         *,
         threads: int,
@@ -73,7 +79,7 @@ class LinearFlow:
         imaginary: bool,
         floored: bool,
     ) -> None:
-        self._model, self._sector, self._layout = model, sector, layout
+        self._model, self._sides, (self._sector, self._layout) = model, sides, sides[0]
         self._expm1: Callable[[Complexes], None] = kernels.expm1_in_place
         self._threads, self._lengths = threads, lengths
         self._imaginary, self._floored = imaginary, floored
@@ -83,7 +89,8 @@ class LinearFlow:
         self._unnormalised: list[tuple[slice, float]] = []  # entries, and the factor they hold
         self._known: dict[object, tuple[Reals, Matrices]] = {}
         self._entries: dict[object, slice] = {}
-        lines = sector.lines
+        lines = self._sector.whole_lines
+        self._unpadded: dict[int, Array] = {}
         self.floor, self.passes, self.sweeps = 0.0, list[_engine.Pass](), list[Sweep]()
         # Runs of components that have one mass.
         self._kinds = [
@@ -93,7 +100,10 @@ class LinearFlow:
         for index, line in enumerate(lines):
             if not model.turns(index):
                 self._add_axis(index, line)
-        self._shears = [Shear(lines[k], lines[1 - k], layout) for k in (0, 1) if model.shearing]
+        self._shears = [
+            Shear(line, self._side_of(line).sector.lines[1 - k], self._side_of(line).layout)
+            for k, line in enumerate(lines[: 2 * bool(model.shearing)])
+        ]
         if self._shears:
             for shear in (*self._shears, self._shears[0]):
                 for _, components in self._kinds:
@@ -108,9 +118,18 @@ class LinearFlow:
     def _add_pass(self, sweep: Sweep, components: range) -> None:
         self.sweeps.append(sweep)
         self.passes.append(sweep.engine_pass.only(components.start, components.stop))
+        if len(self._sides) > 1 and not sweep.lines.axis:
+            self.passes[-1].crosswise()
+
+    def _side_of(self, line: Line) -> Side:
+        return self._sides[-1 if line.at == -self._layout.dim else 0]
 
     def _by_scipy(self, line: Line, components: range) -> Sweep:
-        return ScipySweep(line, self._layout, self._unpadded, components, self._threads)
+        sector, layout = self._side_of(line)
+        if id(sector) not in self._unpadded:
+            shape = (self._model.components, *sector.shape)
+            self._unpadded[id(sector)] = np.empty(shape, float if sector.real else complex)
+        return ScipySweep(line, layout, self._unpadded[id(sector)], components, self._threads)
 
     def _factors(self) -> tuple[list[tuple[Factor, float]], list[tuple[Factor, float]]]:
         """Those that come before and after the kinetic energy, with their shares of the length."""
@@ -120,18 +139,16 @@ class LinearFlow:
             self.floor += floor
             groups.append([Mix(model.mixing, floor)])
         for drift in model.drifts:
-            line = self._sector.lines[drift.axis]
-            groups.append(drift_factors(drift.matrix, line, self._layout, self._by_scipy))
+            line = self._sector.whole_lines[drift.axis]
+            layout = self._side_of(line).layout
+            groups.append(drift_factors(drift.matrix, line, layout, self._by_scipy))
+            for factor in groups[-1] * (layout is not self._layout):
+                factor.engine_pass.crosswise()
         if not model.drifts and not (groups and model.splitter and len(self._kinds) > 1):
             return [], [(factor, 1.0) for group in groups for factor in group]
         # They do not all commute, so the flow is a palindrome.
         before = [(factor, 0.5) for group in groups for factor in group]
         return before, [(factor, 0.5) for group in groups[::-1] for factor in group]
-
-    @cached_property
-    def _unpadded(self) -> Array:
-        shape = (self._model.components, *self._sector.shape)
-        return np.empty(shape, float if self._sector.real else complex)
 
     def _absorb(self, index: int, line: Line) -> Reals | None:
         """Take this axis's own potentials from the pointwise flow, if that is possible."""
@@ -145,7 +162,8 @@ class LinearFlow:
         profiles = [np.asarray(field.at(0)) for field in own]
         on_axis = tuple(slice(None) if k == index else 0 for k in range(self._layout.dim))
         total: Reals = np.sum([profile[on_axis] for profile in profiles], axis=0)
-        return total
+        slab = self._sector.slab
+        return slab.gathered(total, -1) if isinstance(slab, Slab) and not index else total
 
     def _add_axis(self, index: int, line: Line) -> None:
         potential = self._absorb(index, line)
@@ -171,7 +189,7 @@ class LinearFlow:
         self, index: int, line: Line, potential: Reals | None, mass: float, components: range
     ) -> tuple[Sweep, Reals, object, Matrices | None]:
         """A sweep, its energies, what tells equal ones, and the matrices of a whole propagator."""
-        layout, real = self._layout, self._sector.real
+        layout, real = self._side_of(line).layout, self._sector.real
         if needs_scipy(line, layout):
             return self._by_scipy(line, components), line.modes.kinetic.diagonal / mass, None, None
         fast = radices_for(line.axis, layout.dim, layout.lanes)
@@ -214,7 +232,7 @@ class LinearFlow:
         return energies, Matrices(line, self._layout, [block.values for block in blocks])
 
     def _sheared(self, shear: Shear, components: range) -> Sweep:
-        line, layout = shear.line, self._layout
+        line, layout = shear.line, self._side_of(shear.line).layout
         if shear.by_scipy:
             return self._by_scipy(line, components)
         if shear.pairs is None:

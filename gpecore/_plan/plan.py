@@ -1,6 +1,7 @@
 """A plan binds an equation, a basis and schemes into tables and scratch space for the engine."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,14 +17,15 @@ from gpecore._plan.chains import encoded_chains, is_strang
 from gpecore._plan.clock import Clock
 from gpecore._plan.fast_sweeps import needs_scipy, radices_for
 from gpecore._plan.layout import Layout
-from gpecore._plan.linear_flow import LinearFlow
+from gpecore._plan.linear_flow import LinearFlow, Side
 from gpecore._plan.pointwise_flow import distant_sources, most_sources, pointwise_flow
 from gpecore._plan.stages import changes_fields
-from gpecore._plan.sweeps import scratch_needed
+from gpecore._plan.sweeps import Sweep, scratch_needed
 from gpecore._schemes.runge_kutta import HIGHEST_ORDER
 from gpecore._schemes.scheme import Chain, Recipe, Scheme, makeup_of
 from gpecore._space.accepting import refuse_frames
 from gpecore._space.boxes import LONGEST_HALVED_BOX
+from gpecore._space.slabs import Slab
 from gpecore._space.states import State
 
 # Undamped real time has run away when the mass has changed by this share.
@@ -123,10 +125,13 @@ class Plan:
         model.refuse_cutoff("imaginary time")
         self.model, self.sector, self.clock = model, sector, Clock()
         kernels = machine.runnable_kernels()[machine.instruction_set()]
-        self._layout = layout = Layout(sector.shape, kernels.lanes)
+        sectors = [sector] + [Sector(model.basis, crosswise=True) for _ in range(bool(sector.slab))]
+        self._sides = [Side(each, Layout(each.shape, kernels.lanes)) for each in sectors]
+        self._layout = layout = self._sides[0].layout
         side_by_side, threads = self._threading(largest, threads)
         parts, estimates = 1 if sector.real else 2, len(largest.weights) - 1
         size = model.components * parts * layout.plane
+        even_size = model.components * parts * sector.size if sector.slab else size  # on all ranks
         # One chain without damping gains nothing from a difference, and only a profile that moves
         # could make it fail within a step.
         self.in_place = in_place = len(largest.chains) == 1 and not (
@@ -143,8 +148,7 @@ class Plan:
         lengths = {flow.length for chain in chains for flow in chain if flow.linear}
         self.linear = LinearFlow(
             model,
-            sector,
-            layout,
+            self._sides,
             kernels,
             threads=threads,
             lengths=len(lengths),
@@ -157,40 +161,77 @@ class Plan:
         if not imaginary:
             self.rate = 1j + (model.decay.rate if model.decay else 0)
             self.offsets -= model.decay.level if model.decay else 0
+        self._size, self._kernels, self._threads = size, kernels, threads
+        self._distant = distant_sources(model, *self._sides[-1], threads)
+        self._round_steps = _round_steps(largest.chains[0], even_size) if in_place else 1
         # The two states flank the estimates, so that either lies in one piece with them.
         self._memory = memory = aligned_zeros((2 - in_place + estimates) * size + FLAGS)
-        self._size = size
+        own = memory[:size], None if in_place else aligned_zeros(deltas, size)
+        spare = None if in_place else memory[-size:]
+        self.engine = self._engine_for(0, *own, spare, memory[size + FLAGS :], side_by_side)
+        if isinstance(slab := sector.slab, Slab):
+            other = model.components * parts * self._sides[1].layout.plane
+            crosswise = aligned_zeros(other), None if in_place else aligned_zeros(1, other)
+            self.engine.partner = self._engine_for(1, *crosswise, None, memory[:0], False)
+            self._link(slab, (own[0], spare, own[1]), (crosswise[0], *crosswise))
+        gains = any(model.least(drain.rate.at(0)) < 0 for drain in model.drains)
+        self.engine.drift = 0 if self.rate.real or gains else LARGEST_DRIFT
+        self.engine.may_lose = bool(model.drains)
+        self.set_pointwise(model, self.fields)
+
+    def _sweeps_on(self, side: int) -> list[Sweep]:
+        split = len(self._sides) > 1
+        return [s for s in self.linear.sweeps if (split and not s.lines.axis) == side]
+
+    def _engine_for(
+        self,
+        side: int,
+        state: Reals,
+        deltas: Reals | None,
+        spare: Reals | None,
+        estimates: Reals,
+        side_by_side: bool,
+    ) -> _engine.Engine:
+        model, (sector, layout), sweeps = self.model, self._sides[side], self._sweeps_on(side)
         weights, factors = layout.periodic([line.weights for line in sector.lines])
-        self._distant = distant_sources(model, sector, layout, threads)
-        planes, sources = model.components * parts, most_sources(model, self.fields, self._distant)
-        scratch = max(scratch_needed(sweep, planes, sources) for sweep in self.linear.sweeps)
-        self.engine = _engine.Engine(
-            kernels.table,
+        parts, sources = 1 if sector.real else 2, most_sources(model, self.fields, self._distant)
+        scratch = max(scratch_needed(sweep, model.components * parts, sources) for sweep in sweeps)
+        blocks = len(factors) * -(-len(weights) // _engine.block)
+        return _engine.Engine(
+            self._kernels.table,
             shape=layout.shape,
             strides=layout.strides,
             plane=layout.plane,
             components=model.components,
             parts=parts,
-            state=memory[:size],
-            estimates=memory[size + FLAGS :],
-            spare=None if in_place else memory[-size:],
-            deltas=None if in_place else aligned_zeros(deltas, size),
+            state=state,
+            estimates=estimates,
+            spare=spare,
+            deltas=deltas,
             weights=weights,
             factors=factors,
-            sums=np.zeros(
-                (len(factors) * -(-len(weights) // _engine.block), 1 + _engine.most_estimates)
-            ),
-            scratch=aligned_zeros(threads, round_up(scratch, 8)),
-            round_steps=_round_steps(largest.chains[0], size) if in_place else 1,
+            sums=np.zeros((blocks, 1 + _engine.most_estimates)),
+            scratch=aligned_zeros(self._threads, round_up(scratch, 8)),
+            round_steps=self._round_steps,
             passes=self.linear.passes,
             turning=self.linear.turning,
+            resting=sweeps[0].engine_pass,
             chains_side_by_side=side_by_side,
             blas_limit=serial_blas if self.linear.uses_blas else None,
         )
-        gains = any(np.min(drain.rate.at(0)) < 0 for drain in model.drains)
-        self.engine.drift = 0 if self.rate.real or gains else LARGEST_DRIFT
-        self.engine.may_lose = bool(model.drains)
-        self.set_pointwise(model, self.fields)
+
+    def _link(
+        self, slab: Slab, usual: Sequence[Reals | None], crosswise: Sequence[Reals | None]
+    ) -> None:
+        """Each has the state, its spare and the delta."""
+        one, other = (side.layout.rows_of for side in self._sides)
+        moves = [
+            slab.exchange(one(here), other(there))
+            for here, there in zip(usual, crosswise, strict=True)
+            if here is not None and there is not None
+        ]
+        self.engine.cross = lambda out, changes, swapped: moves[2 if changes else swapped](not out)
+        self.engine.total = lambda sums: slab.total(sums).tolist()
 
     def _threading(self, recipe: Recipe, threads: object) -> tuple[bool, int]:
         """Whether threads take whole chains, and how many there are."""
@@ -200,7 +241,7 @@ class Plan:
             needs_scipy(line, self._layout) for line in sector.lines
         )
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
-        if len(lengths) > 1 and small and not (calls_python or model.convolutions):
+        if len(lengths) > 1 and small and not (calls_python or model.convolutions or sector.slab):
             worthwhile = min(len(lengths), work * sum(lengths) / 2 / WORK_PER_THREAD)
             count = limits.thread_count(threads, worthwhile, len(lengths))
             return count > 1, count
@@ -210,18 +251,15 @@ class Plan:
 
     def set_pointwise(self, model: Model, fields: list[Field]) -> bool:
         """False, and no change, while another thread is stepping."""
-        flow = pointwise_flow(
-            model,
-            fields,
-            self.offsets,
-            self.rate,
-            self.sector,
-            self._layout,
-            self.clock,
-            self.linear.sweeps,
-            self._distant,
-        )
-        return self.engine.replace_pointwise(flow)
+        flows: list[_engine.Pointwise] = []
+        for side in reversed(range(len(self._sides))):
+            where = *self._sides[side], self.clock, self._sweeps_on(side), self._distant
+            # With convolutions it always runs on the last side.
+            known = flows if model.convolutions else []
+            flows += known or [pointwise_flow(model, fields, self.offsets, self.rate, *where)]
+        if not self.engine.replace_pointwise(flows[-1]):
+            return False
+        return self.engine.partner is None or self.engine.partner.replace_pointwise(flows[0])
 
     def shared_sums(self, swapped: bool) -> tuple[Reals, Reals]:
         """The step being made with its estimates, and within that the flags."""

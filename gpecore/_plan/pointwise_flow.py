@@ -44,7 +44,7 @@ class Distant(NamedTuple):
 
 def distant_sources(model: Model, sector: Sector, layout: Layout, threads: int) -> Distant:
     found = Distant([], [])
-    for part, convolver, weights, shares in channels_of(model, sector.lines):
+    for part, convolver, weights, shares in channels_of(model, sector.whole_lines):
         plane = layout.padded(0.0)
         found.compiled.append(convolver.compiled(plane, layout.strides, weights, threads))
         felt = enumerate(shares.tolist()) if np.ptp(shares) else [(-1, float(shares[0]))]
@@ -158,7 +158,10 @@ def pointwise_flow(
         stages_of(model, sources, outer, bool(rate.real)),
         partial(_tabulate, clock, amplitudes) if amplitudes else None,
         partial(_move, clock, sector, moving) if moving else None,
-        [layout.apart(lines[axis], by_axis) for axis in sorted(lines)],
+        [
+            layout.apart(lines[k], by_axis) if k in lines else (None, None)
+            for k in range(layout.dim * bool(lines))
+        ],
         model.dilution is not None,
         distant.compiled,
         changes_fields(model, rate),

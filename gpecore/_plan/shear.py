@@ -29,7 +29,7 @@ class Shear:
     """
 
     def __init__(self, line: Line, other: Line, layout: Layout) -> None:
-        self.line, self._positions, self._dim = line, other.axis.nodes, layout.dim
+        self.line, self._positions, self._dim = line, other.axis.nodes[other.kept], layout.dim
         self.by_scipy, axis = needs_scipy(line, layout), line.axis
         modes = line.modes
         self.pairs: MomentumPairs | None = None

@@ -11,8 +11,14 @@ from gpecore._results.resolution import Doubt, total_error
 from gpecore._space.axis import Axis, modes_of
 from gpecore._space.boxes import Box
 from gpecore._space.extent import Extent, axis_holding, extent_of, extent_of_axis
-from gpecore._space.probe import Probe, marginals
-from gpecore._space.states import Basis, State, basis_or_none, spectrum_of, stack_of
+from gpecore._space.states import (
+    Basis,
+    State,
+    basis_or_none,
+    marginals_of,
+    probe_of,
+    spectrum_of,
+)
 
 # By dimension: the usual factor on a range that proves too small, and the largest.
 GROWTH = {1: 4.0, 2: 2.2, 3: 1.7}
@@ -62,7 +68,7 @@ def _better_axis(
     """All the doubts are of one axis."""
     axes, index, dim = model.basis.axes, doubts[0].axis, model.basis.dim
     axis, room = axes[index], extent_of_axis(axes[index])
-    probe = Probe(axes, stack_of(state), marginals(axes, stack_of(state)), index, 3 * axis.n + 32)
+    probe = probe_of(state, marginals_of(state), index, 3 * axis.n + 32)
     values = probe.interpolated(probe.psi)
     core, whole = (extent_of(probe, probe.fine, values, share) for share in (0.01, 1e-9))
     narrow = [is_too_narrow(state, doubt) for doubt in doubts]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpecore._base.types import Reals
 from gpecore._physics.model import Model
-from gpecore._physics.signals import signal_of
+from gpecore._physics.signals import irregular_on, signal_of
 from gpecore._results.task import Progress, Task
 
 # Irrational, so that a periodic drive is not always caught at one phase.
@@ -27,6 +27,7 @@ def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
     numbers += [-2] * len(model.drains) + ([-3, model.cutoff.energy] if model.cutoff else [])
     numbers += [-4, model.heating.temperature] if model.heating else []
     times = (t_start + (t_final - t_start) * _PROBES).tolist()
+    weights = irregular_on(model.basis) if model.shaped else np.empty(0)
     for field in model.shaped:
         numbers += [field.power, *(-1 if k is None else k for k in (field.component, field.axis))]
         strength, profile = field.strength, field.profile
@@ -35,8 +36,8 @@ def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
             if values is not None:
                 # arcsinh keeps a steep wall from drowning the rest; the weights are irregular.
                 gentle = np.arcsinh(values).ravel()
-                weights = 1 + np.arange(gentle.size) ** 2 * 0.6180339887498949 % 1
-                numbers += [weights @ np.maximum(gentle, 0), weights @ np.minimum(gentle, 0)]
+                sums = [weights @ np.maximum(gentle, 0), weights @ np.minimum(gentle, 0)]
+                numbers += list(model.slab.total(sums))
     for convolution in model.convolutions:
         numbers += convolution.fingerprint(times)
     return np.array(numbers, float)

@@ -11,9 +11,8 @@ from gpecore._physics.model import Model
 from gpecore._results.term_error import Defect, defects, judged_fields
 from gpecore._space.axis import modes_of
 from gpecore._space.boxes import Fourier
-from gpecore._space.probe import marginals
 from gpecore._space.sampling import LARGEST_ERROR
-from gpecore._space.states import State, spectrum_of, stack_of
+from gpecore._space.states import State, marginals_of, slab_of, spectrum_of, stack_of
 from gpecore._space.waves import all_waves
 
 TOLS_ALLOWED = 100
@@ -71,10 +70,12 @@ def end_doubt(index: int, density: Reals) -> Doubt:
 
 def _potential_beyond(model: Model, state: State, index: int) -> str:
     """Whether the potential "rises" past both ends of a box, or "repeats" and is not flat."""
-    axis, peak = model.basis.axes[index], np.abs(stack_of(state)).sum(axis=0).argmax()
+    axis, whole = model.basis.axes[index], [axis.nodes for axis in model.basis.axes]
     assert isinstance(axis, Fourier)
-    through = np.unravel_index(peak, model.basis.shape)
-    nodes = [x[k : k + 1] for x, k in zip(model.basis.nodes, through, strict=True)]
+    through = np.unravel_index(np.abs(stack_of(state)).sum(axis=0).argmax(), model.basis.shape)
+    if slab_of(model.basis):
+        through = tuple(density.argmax() for density in marginals_of(state))
+    nodes = [x[k : k + 1] for x, k in zip(whole, through, strict=True)]
     nodes[index] = np.concatenate([axis.nodes + k * modes_of(axis).length for k in (-1, 0, 1)])
     total = np.zeros(3 * axis.n)
     for field in model.fields:
@@ -95,7 +96,7 @@ def open_axes(model: Model, state: State, at_rest: bool = False) -> tuple[int, .
     if model.convolutions:  # which see nothing beyond the ends
         return tuple(boxes)
     boxes = [k for k in boxes if axes[k].n > 3]
-    densities = marginals(axes, stack_of(state)) if boxes else []
+    densities = marginals_of(state) if boxes else []
     for index in boxes:
         density = densities[index]
         clear = end_doubt(index, density).error <= LARGEST_ERROR / 10
@@ -120,7 +121,7 @@ def doubts_at_rest(model: Model, state: State, excited: bool = False) -> list[Do
     """Repulsion can pin the zeros of an excited state to the nodes, and hide its error."""
     doubts = mode_doubts(state) + image_doubts(model)
     if boxes := open_axes(model, state, at_rest=True):
-        densities = marginals(model.basis.axes, stack_of(state))
+        densities = marginals_of(state)
         doubts += [end_doubt(index, densities[index]) for index in boxes]
     if fields := judged_fields(model, model.shaped, excited):
         found, _ = defects(model, fields, state)

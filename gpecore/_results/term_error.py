@@ -18,8 +18,8 @@ from gpecore._space import spectral
 from gpecore._space.axis import modes_of, shaped
 from gpecore._space.boxes import Fourier
 from gpecore._space.extent import extent_of_axis
-from gpecore._space.probe import Probe, marginals
-from gpecore._space.states import State, spectrum_of, stack_of
+from gpecore._space.probe import Probe
+from gpecore._space.states import State, marginals_of, probe_of, spectrum_of
 
 POINTS = {1: 2048, 2: 384, 3: 192}  # on a line, at the least
 
@@ -69,9 +69,10 @@ def _factors(fields: Sequence[Field], probe: Probe, t: float) -> list[tuple[Fiel
 def _total(factors: Sequence[tuple[Field, Reals]], psi: Array) -> Reals:
     total = np.zeros(psi.shape)
     for field, values in factors:
+        own = ... if field.component is None else field.component
         if field.power:
-            values = values * spectral.density(psi) ** (field.power / 2)
-        total[... if field.component is None else field.component] += values
+            values = values * spectral.density(psi[own]) ** (field.power / 2)
+        total[own] += values
     return total
 
 
@@ -120,12 +121,12 @@ def defects(
     the terms have detail somewhere that the nodes miss.
     """
     axes, found, spread_error = state.basis.axes, {}, 0.0
-    densities, any_shaped = marginals(axes, stack_of(state)), any(f.function for f in fields)
+    densities, any_shaped = marginals_of(state), any(f.function for f in fields)
     for index, (axis, gamma) in enumerate(zip(axes, model.eq.gamma, strict=True)):
         if isinstance(axis, Fourier) and axis.n == 1:
             continue
         points = max(POINTS[len(axes)] * any_shaped, 4 * axis.n)
-        probe = Probe(axes, stack_of(state), densities, index, points)
+        probe = probe_of(state, densities, index, points)
         factors, unit = _factors(fields, probe, state.t), _excitation_energy(state, index, gamma)
         found[index] = _defect(probe, factors, probe.psi, gamma, unit)
         if screen and any_shaped:

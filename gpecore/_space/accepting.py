@@ -2,7 +2,7 @@
 
 from gpecore._base import checks
 from gpecore._space.hermite import is_framed
-from gpecore._space.states import Basis, State
+from gpecore._space.states import Basis, State, refuse_split
 
 
 def refuse_frames(basis: Basis, user: str) -> None:
@@ -20,6 +20,11 @@ class HasState:
 
 
 def as_state(name: str, value: object) -> State:
+    refuse_split((state := whole_or_split(name, value)).basis, "this function")
+    return state
+
+
+def whole_or_split(name: str, value: object) -> State:
     if isinstance(value, HasState):
         return value.state
     return checks.instance(name, value, State, "basis.sample(f) or State(basis, psi) makes one")

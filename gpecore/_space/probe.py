@@ -12,24 +12,27 @@ from gpecore._space import spectral
 from gpecore._space.axis import Axis, modes_of, shaped
 from gpecore._space.boxes import Box, Fourier
 from gpecore._space.hermite import Hermite, is_framed
+from gpecore._space.slabs import WHOLE, Slab, Whole
 from gpecore._transforms import along
 
 LINES = {2: 16, 3: 6}  # across each other axis
 LARGEST_KEPT_MATRIX = 2**19
 
 
-def marginals(axes: Sequence[Axis], psi: Array) -> list[Reals]:
+def marginals(axes: Sequence[Axis], psi: Array, slab: Whole = WHOLE) -> list[Reals]:
     """The density along each axis, integrated over the others and summed over the components."""
     rest = spectral.density(psi[0])
     for part in psi[1:]:
         rest += spectral.density(part)
-    found = []
+    found, weights = [], [axes[0].weights[slab.own], *(axis.weights for axis in axes[1:])]
     for index in reversed(range(len(axes))):
         line = rest
-        for axis in axes[:index]:
-            line = np.tensordot(axis.weights, line, 1)
-        found.append(line)
-        rest = rest @ axes[index].weights
+        for each in weights[:index]:
+            line = np.tensordot(each, line, 1)
+        found.append(
+            slab.gathered(line, -1) if isinstance(slab, Slab) and not index else slab.total(line)
+        )
+        rest = rest @ weights[index]
     return found[::-1]
 
 
@@ -62,7 +65,13 @@ class Probe:
     """Lines along one axis. Arrays have a leading component axis, and that axis is at `at`."""
 
     def __init__(
-        self, axes: Sequence[Axis], psi: Array, densities: list[Reals], index: int, points: int
+        self,
+        axes: Sequence[Axis],
+        psi: Array,
+        densities: list[Reals],
+        index: int,
+        points: int,
+        slab: Whole = WHOLE,
     ) -> None:
         self.axis, self.index, self.at = axes[index], index, index - len(axes)
         self.fine = refined(self.axis, points)
@@ -70,8 +79,14 @@ class Probe:
         for k, axis in enumerate(axes):
             if k != index:
                 chosen, weights = _picked(axis, densities[k], LINES[len(axes)])
-                psi, self._nodes[k] = psi.take(chosen, k - len(axes)), axis.nodes[chosen]
+                self._nodes[k] = axis.nodes[chosen]
+                if slab and not k:  # each rank has some of the lines, and zeros for the others
+                    chosen = chosen - slab.own.start
+                    held = shaped((chosen >= 0) & (chosen < psi.shape[-len(axes)]), -len(axes))
+                psi = psi.take(chosen, k - len(axes), mode="clip")
                 self.weights = self.weights * shaped(weights, k - len(axes))
+        if isinstance(slab, Slab):
+            psi = slab.total(held * psi) if index else slab.gathered(psi)
         self.psi = psi
 
     def mesh(self, points: Reals) -> tuple[Reals, ...]:

@@ -15,6 +15,7 @@ from gpecore._space.extent import Extent, axis_holding, extent_of, extent_of_axi
 from gpecore._space.functions import tried_on
 from gpecore._space.hermite import is_framed
 from gpecore._space.probe import Probe, marginals
+from gpecore._space.slabs import WHOLE, Whole
 
 LARGEST_ERROR = 1e-3  # that passes without a warning
 POINTS = {1: 1024, 2: 192, 3: 96}  # on a line, at the least
@@ -93,22 +94,23 @@ def _missed(probe: Probe, f: Callable[..., Any]) -> Miss | None:
     return Miss(min(error, 1.0), probe, box, truth)
 
 
-def _probes(axes: Sequence[Axis], psi: Array, closer: int) -> list[Probe]:
+def _probes(axes: Sequence[Axis], psi: Array, closer: int, slab: Whole) -> list[Probe]:
     peak = max(psi.real.max(), -psi.real.min(), psi.imag.max(), -psi.imag.min(), 1e-300)
+    peak = slab.total(peak, "MAX")
     psi = psi if 1e-100 < peak < 1e100 else psi / peak
-    densities, least = marginals(axes, psi), closer * POINTS[len(axes)]
+    densities, least = marginals(axes, psi, slab), closer * POINTS[len(axes)]
     return [
-        Probe(axes, psi, densities, index, max(least, math.ceil(2.3 * axis.n)))
+        Probe(axes, psi, densities, index, max(least, math.ceil(2.3 * axis.n)), slab)
         for index, axis in enumerate(axes)
     ]
 
 
 def sampling_misses(
-    axes: Sequence[Axis], psi: Array, f: Callable[..., Any], closer: int = 1
+    axes: Sequence[Axis], psi: Array, f: Callable[..., Any], closer: int = 1, slab: Whole = WHOLE
 ) -> dict[int, Miss]:
     """By axis. There are none if f cannot be asked again: it is random, or tied to the nodes."""
     misses = {}
-    for probe in _probes(axes, psi, closer):
+    for probe in _probes(axes, psi, closer, slab):
         uniform = isinstance(probe.axis, Fourier) and probe.axis.n == 1
         if not uniform and (miss := _missed(probe, f)) is not None:
             misses[probe.index] = miss
@@ -121,10 +123,12 @@ def sampling_misses(
     return misses
 
 
-def resampling_misses(old: Sequence[Axis], psi: Array, new: Sequence[Axis]) -> dict[int, Miss]:
+def resampling_misses(
+    old: Sequence[Axis], psi: Array, new: Sequence[Axis], slab: Whole = WHOLE
+) -> dict[int, Miss]:
     """What each new axis loses of the state: it goes there and back."""
     misses = {}
-    for probe, axis in zip(_probes(old, psi, 1), new, strict=True):
+    for probe, axis in zip(_probes(old, psi, 1, slab), new, strict=True):
         if axis == probe.axis or not probe.psi.any():
             continue
         there = spectral.resample(probe.axis, axis, probe.psi, probe.at)
@@ -152,6 +156,12 @@ def total_missed(misses: dict[int, Miss]) -> float:
     return min(1.0, math.hypot(*(miss.error for miss in misses.values())))
 
 
+def bettered(axes: Sequence[Axis], misses: dict[int, Miss]) -> Sequence[Axis]:
+    least = min(1e-10, total_missed(misses) / 2)
+    lacking = {index: miss for index, miss in misses.items() if miss.error > least}
+    return [lacking[k].better_axis(len(axes)) if k in lacking else a for k, a in enumerate(axes)]
+
+
 def holding_function(axes: Sequence[Axis], f: Callable[..., Any]) -> Sequence[Axis]:
     """Axes that hold f, each proposal being checked in its turn while that is cheap."""
     for attempt in range(4):
@@ -160,10 +170,7 @@ def holding_function(axes: Sequence[Axis], f: Callable[..., Any]) -> Sequence[Ax
         error = total_missed(misses)
         if attempt and error < 1e-9:
             break
-        lacking = {k: miss for k, miss in misses.items() if miss.error > min(1e-10, error / 2)}
-        axes = [
-            lacking[k].better_axis(len(axes)) if k in lacking else a for k, a in enumerate(axes)
-        ]
+        axes = bettered(axes, misses)
         if math.prod(axis.n for axis in axes) > 2**21:
             break
     return axes

@@ -9,9 +9,8 @@ import numpy as np
 from gpecore._base.types import Array, Reals
 from gpecore._space.axis import Axis, Bands, cut, modes_of, shaped
 from gpecore._space.boxes import Box, Fourier
+from gpecore._space.slabs import PIECE, WHOLE, Slab, Whole
 from gpecore._transforms import along, band_sums
-
-SLAB = 2**15  # values
 
 
 def density(psi: Array) -> Reals:
@@ -27,28 +26,36 @@ def outer_product(vectors: Sequence[Reals]) -> Reals:
     return result
 
 
-def coefficients_of(axes: Sequence[Axis], values: Array) -> Array:
-    """With one temporary array: all but the first axis are transformed a slab at a time."""
-    first, n = -len(axes), axes[0].n
-    result = modes_of(axes[0]).forward(values, first)
-    if len(axes) == 1:
-        return result
-    if any(isinstance(axis, Fourier) for axis in axes):
-        result = result.astype(complex, copy=False)
-    rows = max(1, SLAB * n // max(1, values.size))
-    for start in range(0, n, rows):
-        slab = target = cut(result, slice(start, start + rows), first)
+def _in_place(f: Callable[[Array], Array], values: Array, across: int) -> Array:
+    """f, which leaves the axis at `across` alone, a piece at a time."""
+    rows = max(1, PIECE * values.shape[across] // max(1, values.size))
+    for start in range(0, values.shape[across], rows):
+        result = f(cut(values, slice(start, start + rows), across))
+        values = values.astype(np.promote_types(values.dtype, result.dtype), copy=False)
+        cut(values, slice(start, start + rows), across)[...] = result
+    return values
+
+
+def coefficients_of(axes: Sequence[Axis], values: Array, slab: Whole = WHOLE) -> Array:
+    """With one temporary array: all but the first axis are transformed a piece at a time."""
+    first = -len(axes)
+    result = slab.along(0, functools.partial(modes_of(axes[0]).forward, at=first), values)
+
+    def along_others(piece: Array) -> Array:
         for at, axis in enumerate(axes[1:], first + 1):
-            slab = modes_of(axis).forward(slab, at)
-        target[...] = slab
-    return result
+            piece = modes_of(axis).forward(piece, at)
+        return piece
+
+    return result if len(axes) == 1 else _in_place(along_others, result, first)
 
 
-def evaluate(axis: Axis, coefficients: Array, points: Reals, at: int) -> Array:
-    """Sum the modes of one axis at the points."""
+def evaluate(
+    axis: Axis, coefficients: Array, points: Reals, at: int, own: slice = slice(None)
+) -> Array:
+    """Sum the modes of one axis, or its `own` ones, at the points."""
     pieces = []
     for batch in np.array_split(points, 1 + len(points) * axis.n // 2**22):
-        modes = modes_of(axis).modes_at(batch)
+        modes = modes_of(axis).modes_at(batch)[:, own]
         piece = along(modes.real, coefficients, at)
         if modes.dtype.kind == "c":
             piece = piece + 1j * along(modes.imag, coefficients, at)
@@ -93,24 +100,41 @@ def same_box(old: Box, new: Box, coefficients: Array, at: int) -> Array:
     return np.moveaxis(target, 0, at)
 
 
+def _band_sums(axes: Sequence[Axis], values: Array, slab: Whole) -> tuple[Reals, float]:
+    missing, first = 3 - len(axes), slab.own.start or 0
+    tops = [(modes_of(a).top_modes.start, modes_of(a).top_modes.stop) for a in axes]
+    tops[0] = tops[0][0] - first, tops[0][1] - first
+
+    def summed(part: Array) -> tuple[Reals, float]:
+        part = part.reshape(-1, *[1] * missing, *part.shape[-len(axes) :])
+        sums, top = band_sums(part, [(0, 0)] * missing + tops)
+        return sums[missing:], top
+
+    own, top = summed(values)
+    if not isinstance(slab, Slab):
+        return own, top
+    sums, count = np.zeros((len(axes), 3, max(slab.shape))), values.shape[-len(axes)]
+    sums[1:, :, : own.shape[2]] = own[1:]
+    if isinstance(axes[0], Box):
+        sums[0, 0, slab.own] = own[0, 0, :count]
+    else:  # neighbouring modes may be on two ranks
+        sums[0, :, : axes[0].n] = summed(slab.across(values))[0][0, :, : axes[0].n]
+    return slab.total(sums), float(slab.total(top))
+
+
 class Spectrum:
     """Re Σ c_k* c_(k+j) for j = 0, 1, 2 along each axis, summed over all other indices."""
 
-    def __init__(self, axes: Sequence[Axis], coefficients: Array) -> None:
+    def __init__(self, axes: Sequence[Axis], coefficients: Array, slab: Whole = WHOLE) -> None:
         self._axes, self._unit = axes, 1.0
-        missing = 3 - len(axes)
         values = np.ascontiguousarray(coefficients, complex)
-        values = values.reshape(-1, *[1] * missing, *(axis.n for axis in axes))
-        tops = [(0, 0)] * missing + [
-            (modes_of(a).top_modes.start, modes_of(a).top_modes.stop) for a in axes
-        ]
-        sums, top = band_sums(values, tops)
-        total = float(sums[2, 0].sum())
-        if not 1e-200 < total < 1e200 and values.any():  # the squares leave the range of a double
-            peak = float(np.abs(values.view(float)).max())
-            sums, top = band_sums((values.view(float) / peak).view(complex), tops)
-            total, self._unit = float(sums[2, 0].sum()), peak * peak
-        self._sums, self._total = sums[missing:], total or 1.0
+        sums, top = _band_sums(axes, values, slab)
+        total = float(sums[-1, 0].sum())
+        if not 1e-200 < total < 1e200:  # the squares may leave the range of a double
+            peak = float(slab.total(np.abs(values.view(float)).max(), "MAX")) or 1.0
+            sums, top = _band_sums(axes, (values.view(float) / peak).view(complex), slab)
+            total, self._unit = float(sums[-1, 0].sum()), peak * peak
+        self._sums, self._total = sums, total or 1.0
         self.tail = math.sqrt(top / self._total)
 
     @property

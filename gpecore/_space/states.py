@@ -4,23 +4,43 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property, partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpecore._base import checks, limits
+from gpecore._base import checks, limits, machine
 from gpecore._base.errors import warn_caller
+from gpecore._base.team import Team, team_of
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._space import sampling, spectral
-from gpecore._space.axis import Axis, modes_of, shaped
+from gpecore._space.axis import Axis, cut, modes_of, shaped
 from gpecore._space.duals import transformed
 from gpecore._space.fitting import fitted
 from gpecore._space.functions import called_on, has_components
 from gpecore._space.hermite import Hermite, is_framed
+from gpecore._space.probe import Probe, marginals
 from gpecore._space.products import product_at, with_frames
 from gpecore._space.sampling import Flaw
+from gpecore._space.slabs import WHOLE, Slab, Whole
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def collective(function: Callable[P, T]) -> Callable[P, T]:
+    """If it is given a split basis, or anything on one, the ranks call it and fail together."""
+
+    @wraps(function)
+    def call(*arguments: P.args, **named: P.kwargs) -> T:
+        team = team_among(*arguments, *named.values())
+        if team is None:
+            return function(*arguments, **named)
+        with team.jointly(function.__name__):
+            return function(*arguments, **named)
+
+    return call
 
 
 class Basis:
@@ -31,6 +51,8 @@ class Basis:
     *axes : Hermite, Fourier or Sine
         The axes of x, y and z.
     """
+
+    _slab = WHOLE
 
     def __init__(self, *axes: Axis) -> None:
         for axis in axes:
@@ -44,9 +66,37 @@ class Basis:
         # Equal axes become one object, and share their matrices.
         self._axes = tuple(axes[axes.index(axis)] for axis in axes)
         self._shape = tuple(axis.n for axis in axes)
-        limits.require_memory(
-            f"a basis of shape {self._shape}", 32 * math.prod(self._shape), "Use fewer nodes."
-        )
+        self._require_memory(machine.running_ranks())  # among which it may yet be split
+
+    def _require_memory(self, sharers: int = 1) -> None:
+        needed = 32 * math.prod(self._shape) / sharers
+        limits.require_memory(f"a basis of shape {self._shape}", needed, "Use fewer nodes.")
+
+    def split(self, comm: Any) -> Basis:
+        """The same basis, with each MPI rank holding a slab of the values of x.
+
+        Its `shape`, `nodes`, `mesh` and `weights`, and a state's ``psi``, are then this rank's.
+        Integrals, diagnostics, solvers and ``save`` are collective: every rank must call them.
+
+        Parameters
+        ----------
+        comm : mpi4py.MPI.Intracomm
+        """
+        team, basis = team_of(comm), Basis(*self._axes)
+        with team.jointly(self._axes):
+            if (
+                self.dim == 1
+                or min(basis._shape[:2]) < team.size
+                or any(map(is_framed, self._axes))
+            ):
+                raise ValueError(
+                    f"{team.size} ranks cannot split {basis}: it needs two or three plain axes, "
+                    "and for each rank a node on x and on y. Use fewer ranks, or more nodes"
+                )
+            basis._slab = slab = Slab(team, basis._shape)
+            basis._shape = (slab.own.stop - slab.own.start, *basis._shape[1:])
+            basis._require_memory()
+        return basis
 
     @classmethod
     def hermite(cls, shape: int | Sequence[int], gamma: float | Sequence[float] = 1.0) -> Basis:
@@ -84,7 +134,7 @@ class Basis:
     @property
     def nodes(self) -> tuple[Reals, ...]:
         """The nodes of each axis, as 1D arrays."""
-        return tuple(axis.nodes for axis in self._axes)
+        return self._axes[0].nodes[self._slab.own], *(axis.nodes for axis in self._axes[1:])
 
     @property
     def mesh(self) -> tuple[Reals, ...]:
@@ -94,7 +144,11 @@ class Basis:
     @cached_property
     def weights(self) -> Reals:
         """The quadrature weight of every node."""
-        return checks.read_only(spectral.outer_product([axis.weights for axis in self._axes]))
+        return checks.read_only(spectral.outer_product(self._weights))
+
+    @property
+    def _weights(self) -> list[Reals]:
+        return [self._axes[0].weights[self._slab.own], *(axis.weights for axis in self._axes[1:])]
 
     def _ending_in_shape(self, name: str, values: ArrayLike) -> Array:
         array = checks.number_array(name, values, finite=False)
@@ -102,27 +156,34 @@ class Basis:
             raise ValueError(f"{name} has shape {array.shape}: it must end in {self.shape}")
         return array
 
+    @collective
     def integrate(self, values: ArrayLike) -> Any:
         """The integral of values on the nodes: a number, or an array over any leading axes."""
         array = checks.number_array("values", values, finite=False)
         if array.ndim <= self.dim:
             array = checks.on_nodes("values", array, self.shape)
         array = self._ending_in_shape("values", array)
-        for axis in reversed(self._axes):
-            array = np.einsum("...i,i->...", array, axis.weights)
+        for weights in reversed(self._weights):
+            array = np.einsum("...i,i->...", array, weights)
+        array = self._slab.total(array)
         return array if array.ndim else array.item()
 
+    @collective
     def forward(self, values: ArrayLike) -> Array:
         """The coefficients, in orthonormal modes, of values on the nodes."""
-        return spectral.coefficients_of(self._axes, self._ending_in_shape("values", values))
+        return spectral.coefficients_of(
+            self._axes, self._ending_in_shape("values", values), self._slab
+        )
 
+    @collective
     def backward(self, coefficients: ArrayLike) -> Array:
         """The values on the nodes that have these coefficients."""
         array = self._ending_in_shape("coefficients", coefficients)
         for at, axis in enumerate(self._axes, -self.dim):
-            array = modes_of(axis).backward(array, at)
+            array = self._slab.along(at + self.dim, partial(modes_of(axis).backward, at=at), array)
         return array
 
+    @collective
     def sample(
         self, f: Callable[..., Any], *, mass: float | Sequence[float] | None = None, t: float = 0.0
     ) -> State:
@@ -143,23 +204,29 @@ class Basis:
             If the basis misses more than 1e-3 of f, between the nodes or beyond them.
         """
         state = on_nodes(self, checks.function("f", f, "f(x, y, ...)"), t)
-        misses = sampling.sampling_misses(self._axes, stack_of(state), f)
-        state._flaw = Flaw.of(misses, partial(sampling.holding_function, self._axes, f))
+        misses = sampling.sampling_misses(self._axes, stack_of(state), f, slab=self._slab)
+        better: Callable[[], Sequence[Axis]] = partial(sampling.holding_function, self._axes, f)
+        if self._slab:  # trying each proposal would take the whole grid
+            better = partial(sampling.bettered, self._axes, misses)
+        state._flaw = Flaw.of(misses, better)
         if state._flaw is not None and state._flaw.error > sampling.LARGEST_ERROR:
             warn_caller(state._flaw.warning("sampling f", sampling.LARGEST_ERROR, basis_or_none))
         return state if mass is None else state.normalized(mass)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Basis) and self._axes == other._axes
+        if not isinstance(other, Basis):
+            return False
+        return self._axes == other._axes and self._slab.team is other._slab.team
 
     def __hash__(self) -> int:
         return hash(self._axes)
 
     def __reduce__(self) -> tuple[type, tuple[Axis, ...]]:
+        refuse_split(self, "pickle")
         return Basis, self._axes
 
     def __repr__(self) -> str:
-        return f"Basis({', '.join(map(repr, self._axes))})"
+        return f"Basis({', '.join(map(repr, self._axes))})" + ".split(comm)" * bool(self._slab)
 
 
 def basis_or_none(axes: Sequence[Axis]) -> Basis | None:
@@ -183,6 +250,7 @@ class State:
 
     _flaw: Flaw | None = None
 
+    @collective
     def __init__(self, basis: Basis, psi: ArrayLike, t: float = 0.0) -> None:
         checks.instance("basis", basis, Basis)
         values = basis._ending_in_shape("psi", checks.number_array("psi", psi))
@@ -225,18 +293,31 @@ class State:
 
     @cached_property
     def _spectrum(self) -> spectral.Spectrum:
-        return spectral.Spectrum(self._basis.axes, self._basis.forward(stack_of(self)))
+        basis = self._basis
+        with basis._slab.jointly("spectrum"):
+            return spectral.Spectrum(basis.axes, basis.forward(stack_of(self)), basis._slab)
 
     @property
     def tail(self) -> float:
         """The share of the norm (not of its square) in the top eighth of the modes of any axis."""
         return self._spectrum.tail
 
+    @collective
+    def gathered(self) -> State:
+        """The whole state, on every rank of a split basis. Any other state is returned as it is."""
+        if not isinstance(slab := self._basis._slab, Slab):
+            return self
+        limits.require_memory("the whole state", slab.ranks * self._psi.nbytes, "Save it instead.")
+        state = adopted(Basis(*self._basis.axes), slab.gathered(self._psi), self._t)
+        state._flaw = self._flaw
+        return state
+
     def component(self, index: int) -> State:
         """One component of a mixture, as a state of its own."""
         index = checks.integer("index", index, 0, len(stack_of(self)) - 1)
         return adopted(self._basis, stack_of(self)[index].copy(), self._t)
 
+    @collective
     def normalized(self, mass: float | Sequence[float] = 1.0) -> State:
         """A multiple of this state with the given total mass, or with one mass per component."""
         stack, each = stack_of(self), checks.is_sequence(mass)
@@ -246,7 +327,7 @@ class State:
             wanted = (checks.positive("mass", mass),)
         groups = stack.view(float).reshape(len(wanted), -1)
         # Dividing by the peak first keeps the squares of very small or large values in range.
-        peaks = np.maximum(groups.max(axis=1), -groups.min(axis=1))
+        peaks = self._basis._slab.total(np.maximum(groups.max(axis=1), -groups.min(axis=1)), "MAX")
         if ((peaks == 0) & (np.array(wanted) > 0)).any():
             raise ValueError(
                 "cannot reach this mass, because psi is zero on every node: "
@@ -259,6 +340,7 @@ class State:
         state._flaw = self._flaw
         return state
 
+    @collective
     def on_grid(self, *coordinates: ArrayLike) -> Complexes:
         """ψ on the tensor grid of one 1D array per axis, by spectral interpolation.
 
@@ -272,17 +354,23 @@ class State:
             raise ValueError("coordinates must be 1D arrays, not the output of meshgrid")
         size = len(stack_of(self)) * math.prod(c.size for c in points)
         limits.require_memory("the grid of coordinates", 32 * size, "Use fewer points.")
-        values = self._basis.forward(self._psi)
-        for at, axis in enumerate(self._basis.axes, -len(points)):
-            values = spectral.evaluate(axis, values, points[at].ravel(), at)
-        return values.squeeze(tuple(at for at in range(-len(points), 0) if not points[at].ndim))
+        values, slab = self._basis.forward(self._psi), self._basis._slab
+        for at, axis in [*enumerate(self._basis.axes, -len(points))][:: -1 if slab else 1]:
+            own = slab.own if at == -len(points) else slice(None)
+            values = spectral.evaluate(axis, values, points[at].ravel(), at, own)
+        return np.asarray(slab.total(values)).squeeze(
+            tuple(at for at in range(-len(points), 0) if not points[at].ndim)
+        )
 
+    @collective
     def resampled(self, basis: Basis) -> State:
         """This state on another basis. It is not renormalised, and warns if it loses over 1e-3."""
         if checks.instance("basis", basis, Basis).dim != self._basis.dim:
             raise ValueError(f"basis has {basis.dim} axes: give one with {self._basis.dim}")
         state, axes = moved_to(self, basis), list(basis.axes)
-        misses = sampling.resampling_misses(self._basis.axes, stack_of(self), axes)
+        misses = sampling.resampling_misses(
+            self._basis.axes, stack_of(self), axes, self._basis._slab
+        )
         for index, miss in misses.items():
             if miss.error > 1e-12:
                 axes[index] = sampling.holding_state(miss, axes[index], basis.dim)
@@ -294,6 +382,7 @@ class State:
             state._flaw = self._flaw
         return state
 
+    @collective
     def multiplied(self, f: Callable[..., Any], *, tol: float | None = None) -> State:
         """ψ times ``f(x, y, ...)``: a kick or an imprint. It is not renormalised.
 
@@ -306,6 +395,10 @@ class State:
             basis stays, with a warning if it misses over 1e-3.
         """
         slow, checked = unframed(self), checks.function("f", f, "f(x, y, ...)")
+        if self._basis._slab and tol is None:
+            factors = on_nodes(self._basis, checked, self._t).psi
+            return State(self._basis, factors * self._psi, self._t)
+        refuse_split(self._basis, "multiplied with a tol")
         product = partial(product_at, slow.basis.axes, slow.psi, checked)
         if tol is None:
             result = slow.basis.sample(product, t=self._t)
@@ -320,11 +413,13 @@ class State:
 
     def in_momentum_space(self) -> State:
         """``(2π)^(-dim/2) ∫ exp(-i k·x) ψ dx``, as a state whose coordinates are wavenumbers."""
+        refuse_split(self._basis, "in_momentum_space")
         axes, values = list(self._basis.axes), self._psi
         for at in range(-len(axes), 0):
             axes[at], values = transformed(axes[at], values, at)
         return adopted(Basis(*axes), values, self._t)
 
+    @collective
     def mean(self, f: Callable[..., Any] | ArrayLike) -> Any:
         """``∫ f |ψ|² / mass``, for a function ``f(x, y, ...)`` or an array on the nodes."""
         values = checks.number_array("f", called_on(f, self._basis.mesh) if callable(f) else f)
@@ -337,10 +432,12 @@ class State:
         return State, (self._basis, self._psi, self._t)
 
     def __repr__(self) -> str:
-        return f"State(shape={self._psi.shape}, t={self._t:g}, mass={self.mass:.9g})"
+        mass = "split" if self._basis._slab else f"mass={self.mass:.9g}"  # one rank may ask alone
+        return f"State(shape={self._psi.shape}, t={self._t:g}, {mass})"
 
 
 def on_nodes(basis: Basis, f: Callable[..., Any], t: float) -> State:
+    basis._require_memory()
     name, result = "the result of f", called_on(f, basis.mesh)
     several = has_components(result, basis.shape)
     parts = [
@@ -372,10 +469,54 @@ def flaw_of(state: State) -> Flaw | None:
 
 
 def moved_to(state: State, basis: Basis) -> State:
-    values = state.psi
-    for at, (old, new) in enumerate(zip(state.basis.axes, basis.axes, strict=True), -basis.dim):
+    source, target = slab_of(state.basis), slab_of(basis)
+    if source and source.team is not target.team:
+        return moved_to(state.gathered(), basis)
+    values, pairs = state.psi, [*zip(state.basis.axes, basis.axes, strict=True)]
+    along_x = partial(spectral.resample, *pairs[0], at=-basis.dim)
+    if not isinstance(source, Slab):
+        values = cut(along_x(values), target.own, -basis.dim)
+    elif pairs[0][0] != pairs[0][1]:
+        between = Slab(source.team, (basis.axes[0].n, *source.shape[1:]))
+        values = between.back(along_x(source.across(values)))
+    for at, (old, new) in enumerate(pairs[1:], 1 - basis.dim):
         values = spectral.resample(old, new, values, at)
-    return adopted(basis, values, state.t)
+    return adopted(basis, values.copy() if target and values.base is not None else values, state.t)
+
+
+def slab_of(basis: Basis) -> Whole:
+    return basis._slab
+
+
+def team_among(*things: object) -> Team | None:
+    """That of the first split basis, or of the first state or result on one."""
+    for thing in things:
+        for holder in ("state", "_basis"):
+            thing = getattr(thing, "__dict__", {}).get(holder, thing)
+        if isinstance(thing, Basis) and thing._slab:
+            return thing._slab.team
+    return None
+
+
+def refuse_split(basis: Basis, user: str) -> None:
+    if basis._slab:
+        raise ValueError(
+            f"{user} cannot work on a split basis: use state.gathered(), or save the state and "
+            "load it in one process"
+        )
+
+
+def derivative_on(basis: Basis, values: Array, index: int) -> Array:
+    slope = partial(modes_of(basis.axes[index]).derivative, at=index - basis.dim)
+    return basis._slab.along(index, slope, values)
+
+
+def marginals_of(state: State) -> list[Reals]:
+    return marginals(state.basis.axes, stack_of(state), state.basis._slab)
+
+
+def probe_of(state: State, densities: list[Reals], index: int, points: int) -> Probe:
+    return Probe(state.basis.axes, stack_of(state), densities, index, points, state.basis._slab)
 
 
 def unframed(state: State) -> State:

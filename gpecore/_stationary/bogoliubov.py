@@ -27,9 +27,16 @@ from gpecore._results.resolution import (
 )
 from gpecore._results.results import Spectrum, parameters_of
 from gpecore._space.accepting import HasState
-from gpecore._space.probe import marginals
 from gpecore._space.sampling import LARGEST_ERROR
-from gpecore._space.states import State, adopted, nonzero_mass, stack_of
+from gpecore._space.states import (
+    State,
+    adopted,
+    collective,
+    marginals_of,
+    nonzero_mass,
+    refuse_split,
+    stack_of,
+)
 from gpecore._stationary.descent import Descent
 from gpecore._stationary.magnetized import descent_for
 from gpecore._stationary.mode_search import Mode, ModeSearch
@@ -109,11 +116,12 @@ def _worst_resolved(model: Model, state: State, modes: list[State]) -> tuple[Sta
         [(state, doubts_at_rest(model, state, True))],
     )
     for mode in modes:
-        densities = marginals(model.basis.axes, stack_of(mode)) if boxes else []
+        densities = marginals_of(mode) if boxes else []
         found.append((mode, mode_doubts(mode) + [end_doubt(k, densities[k]) for k in boxes]))
     return max(found, key=lambda entry: total_error(entry[1]))
 
 
+@collective
 def bogoliubov(
     eq: Equation,
     state: State | HasState,
@@ -161,6 +169,7 @@ def bogoliubov(
     model, state = Model.with_state(eq, state)
     check_at_rest(eq.terms)
     model.refuse_cutoff("bogoliubov")
+    refuse_split(state.basis, "bogoliubov")
     nonzero_mass(state, "state")
     most = state.psi.size - np.count_nonzero(np.bincount(model.group_of, state.masses))
     if (count := checks.integer("count", count, 1)) > most:

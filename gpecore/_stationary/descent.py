@@ -106,6 +106,9 @@ class Descent:
                 continue
             if residual < 0.9 * best:
                 best, best_at = residual, self.iterations
+            # The edge of a box can break a kept symmetry slightly, which no step can mend.
+            if self.iterations - best_at > 10 and self._size(self._keep(gradient)) <= tol:
+                return True
             stalled = self.iterations - best_at > 30 and residual < self.floor
             if not residual > tol or stalled or self.iterations >= budget:
                 return residual <= tol

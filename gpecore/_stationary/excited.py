@@ -23,7 +23,15 @@ from gpecore._space.accepting import HasState
 from gpecore._space.axis import Axis
 from gpecore._space.boxes import Box
 from gpecore._space.hermite import Hermite
-from gpecore._space.states import Basis, State, adopted, nonzero_mass, stack_of
+from gpecore._space.states import (
+    Basis,
+    State,
+    adopted,
+    collective,
+    nonzero_mass,
+    refuse_split,
+    stack_of,
+)
 from gpecore._stationary import problem, sizing
 from gpecore._stationary.descent import Descent
 from gpecore._stationary.magnetized import descent_for
@@ -178,6 +186,7 @@ def _state_of(descent: Descent, t: float) -> State:
     return h.sector.state(descent.point.psi + 0j, h.model.psi_shape, t)
 
 
+@collective
 def stationary_state(
     eq: Equation,
     seed: State | HasState,
@@ -239,7 +248,9 @@ def stationary_state(
     given_tol = None if tol is _DEFAULT_TOL else checks.positive("tol", tol)
     budget, limit = checks.integer("max_iterations", max_iterations, 1), error_limit(given_tol)
     may_grow, errors = basis is None and are_portable(eq.terms), [math.inf] * 3
-    basis = seed.basis if basis is None else basis
+    basis = seed.basis if basis is None else checks.instance("basis", basis, Basis)
+    for each in (seed.basis, basis):
+        refuse_split(each, "stationary_state")
     with serial_blas, counter(checks.flag("progress", progress), unit=" steps") as bar:
         quest = _Quest(eq, masses, potentials, float(tol), budget, threads, bar)
         while True:

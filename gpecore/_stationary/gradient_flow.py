@@ -16,10 +16,11 @@ from gpecore._results.task import steps_needed
 from gpecore._schemes.families import affine
 from gpecore._schemes.scheme import Scheme, recipe_of
 from gpecore._space.accepting import HasState
-from gpecore._space.states import State, stack_of
+from gpecore._space.states import State, collective, refuse_split, stack_of
 from gpecore._stationary import problem
 
 
+@collective
 def gradient_flow(
     eq: Equation,
     seed: State | HasState,
@@ -73,6 +74,7 @@ def gradient_flow(
     """
     masses = problem.checked_masses(eq, mass)
     model, seed = Model.with_state(eq, seed, "seed")
+    refuse_split(seed.basis, "gradient_flow")
     duration = checks.non_negative("duration", duration)
     steps = steps_needed(duration, checks.positive("dt", dt))
     recipe = recipe_of(check_scheme(model, affine(4) if scheme is None else scheme, True))

@@ -16,15 +16,17 @@ from gpecore._physics.terms.base import are_portable
 from gpecore._results.resolution import error_limit
 from gpecore._results.results import GroundState
 from gpecore._space.accepting import HasState
-from gpecore._space.states import Basis, State
+from gpecore._space.states import Basis, State, collective, slab_of
 from gpecore._stationary import problem
 from gpecore._stationary.candidates import prospects
 from gpecore._stationary.magnetized import checked_magnetization
 from gpecore._stationary.search import Search
+from gpecore._stationary.split_seed import seed_for
 
 _DEFAULT_TOL = checks.Default(1e-10)
 
 
+@collective
 def ground_state(
     eq: Equation,
     basis: Basis | None = None,
@@ -81,10 +83,16 @@ def ground_state(
     if seed is not None:
         seed = Model.checked_state(eq, seed, "seed")
         basis = seed.basis if basis is None else basis
+        seed = seed if not isinstance(basis, Basis) or slab_of(basis) else seed.gathered()
     mean_spin = checked_magnetization(eq, magnetization, masses)
     search = Search(eq, masses, float(tol), budget, threads, seed.t if seed else 0.0, mean_spin)
     escape = np.inf
     with serial_blas:
+        if isinstance(basis, Basis) and (team := slab_of(basis).team):
+            model = Model(eq, basis)
+            team.meet((masses, tol, budget, mean_spin, seed and seed.basis))
+            descent = search.start(model, seed or seed_for(model, search, 0.0), False)
+            return problem.judged(model, search.relax(descent), given_tol)
         if (parts := Parts(eq)).cutoff:  # its modes are all there is
             basis = basis if basis and not (automatic and portable) else holding_basis(parts, basis)
             result = search.relax(search.start(Model(eq, basis), seed, False))

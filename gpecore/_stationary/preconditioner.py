@@ -1,6 +1,7 @@
 """Approximate inverses of the energy's second derivative."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -27,22 +28,26 @@ class Separable:
         for line, each in zip(self._sector.lines, transforms, strict=True):
             energies = each[0] if each else line.modes.kinetic.diagonal
             self.lowest += float(energies.min())
-            self.energies = self.energies + shaped(energies - energies.min(), line.at)
+            own = line.kept if self._sector.slab else slice(None)
+            self.energies = self.energies + shaped(energies[own] - energies.min(), line.at)
 
-    def to_modes(self, values: Array) -> Array:
-        for line, matrices in zip(self._sector.lines, self._matrices, strict=True):
+    def _through(self, values: Array, back: bool) -> Array:
+        for index, (line, matrices) in enumerate(
+            zip(self._sector.lines, self._matrices, strict=True)
+        ):
+            f: Callable[[Array], Array]
             if matrices is None:
-                values = line.modes.forward(values, line.at)
+                f = partial(line.modes.backward if back else line.modes.forward, at=line.at)
             else:
-                values = along(matrices[0], values, line.at, self._threads)
+                f = partial(along, matrices[back], axis=line.at, threads=self._threads)
+            values = self._sector.slab.along(index, f, values)
         return values
 
+    def to_modes(self, values: Array) -> Array:
+        return self._through(values, False)
+
     def to_nodes(self, values: Array) -> Array:
-        for line, matrices in zip(self._sector.lines, self._matrices, strict=True):
-            if matrices is None:
-                values = line.modes.backward(values, line.at)
-            else:
-                values = along(matrices[1], values, line.at, self._threads)
+        values = self._through(values, True)
         return values.real if self._sector.real else values
 
 
@@ -80,7 +85,7 @@ class Preconditioner:
         )
         weak = plain and mean < 2 * zero_point
         if weak not in self._operators:
-            pairs = zip(h.sector.lines, h.gammas, strict=True)
+            pairs = zip(h.sector.whole_lines, h.gammas, strict=True)
             self._operators[weak] = Separable(
                 h, [None if line.long else line.transforms(weak * gamma) for line, gamma in pairs]
             )
@@ -90,7 +95,8 @@ class Preconditioner:
             self._inverse = 1 / (modes.energies + (1.5 * mean + zero_point + self._splittings))
             return
         shares = spectral.density(modes.to_modes(psi))
-        kinetic = float((shares * modes.energies).sum() / shares.sum()) + modes.lowest
+        sums = h.sector.slab.total([(shares * modes.energies).sum(), shares.sum()])
+        kinetic = float(sums[0] / sums[1]) + modes.lowest
         gap = min(float(line.modes.kinetic.diagonal[:2].max()) for line in h.sector.lines)
         shift = 0.7 * (mean + 2 * kinetic + gap) or 1.0
         stiffness = h.whole_potential + field - h.per_group(potentials)

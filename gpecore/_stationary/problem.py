@@ -26,11 +26,11 @@ from gpecore._space.accepting import refuse_frames
 from gpecore._space.axis import cut
 from gpecore._space.boxes import Fourier
 from gpecore._space.hermite import Hermite
-from gpecore._space.probe import marginals
-from gpecore._space.states import State, stack_of
+from gpecore._space.states import State, marginals_of
 from gpecore._stationary.landscape import Landscape
 
 TOWNES = 5.850448262  # -βN of the Townes soliton, in these units
+_OVERFLOW = "the energy overflows: change units"
 LEAST_TOL = 1e-15  # from here up, a residual that is all rounding counts as converged
 
 
@@ -183,6 +183,8 @@ def obstacle_ahead(model: Model, masses: Reals) -> str | None:
                 f"the cloud collapses, as beta * mass = {strength:g} is below -{TOWNES:.6f}: "
                 "weaken the attraction, or lower the mass"
             )
+    if model.slab:  # the state's own tail will show a lack of confinement
+        return None
     attracts = may_attract(model) or any(np.min(f.at(0)) < 0 for f in nonlinear)
     # A repulsion that grows outwards can hold a cloud too.
     binds = attracts or any(np.ptp(field.at(0)) for field in nonlinear)
@@ -197,7 +199,7 @@ def obstacle_ahead(model: Model, masses: Reals) -> str | None:
 
 
 def _reaches_ends(state: State, index: int) -> bool:
-    density = marginals(state.basis.axes, stack_of(state))[index]
+    density = marginals_of(state)[index]
     return end_doubt(index, density).error > LARGEST_TAIL / 100
 
 
@@ -214,6 +216,8 @@ def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> 
                 "the cloud collapses to the spacing of the nodes: weaken the attraction, or "
                 "lower the mass. Just short of collapse, a finer basis may hold it"
             )
+    if model.slab:
+        return None if math.isfinite(result.energy) else _OVERFLOW
     lowered = model.lowering if model.coupler or model.drifts else 0.0
     filled = np.bincount(model.group_of, state.masses) > 0
     levels = np.where(filled, result.chemical_potential, -np.inf)[model.group_of]
@@ -232,4 +236,4 @@ def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> 
                 and not _is_held_far_away(model, levels.max())
             ):
                 return _unconfined(model, at + state.basis.dim)
-    return None if math.isfinite(result.energy) else "the energy overflows: change units"
+    return None if math.isfinite(result.energy) else _OVERFLOW

@@ -88,7 +88,7 @@ def has_one_minimum(model: Model) -> bool:
         model.coupler and max(np.bincount(model.group_of)) > 2
     ):  # a loop of couplings may be frustrated
         return False
-    repulsive = all(np.min(field.at(0)) >= 0 for field in model.fields if field.power)
+    repulsive = all(model.least(field.at(0)) >= 0 for field in model.fields if field.power)
     if model.components > 1 or model.convolutions:
         return repulsive and is_convex(model)
     powers = {field.power for field in model.fields} | ({2} if model.beta.any() else set())

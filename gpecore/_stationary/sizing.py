@@ -14,8 +14,12 @@ from gpecore._space.axis import Axis, modes_of
 from gpecore._space.boxes import Box, Fourier
 from gpecore._space.extent import Extent, extent_of_axis, hermite_axis, rounded
 from gpecore._space.hermite import MOST_NODES, Hermite
-from gpecore._space.probe import marginals
-from gpecore._space.states import Basis, State, spectrum_of, stack_of
+from gpecore._space.states import (
+    Basis,
+    State,
+    marginals_of,
+    spectrum_of,
+)
 
 MOST_VALUES = 2**24  # nodes in a basis chosen here
 LONGEST_LINE = 2**19  # in 1D, where a Fourier axis takes over from a Hermite one
@@ -77,7 +81,7 @@ def coarser(model: Model, extents: Sequence[Extent]) -> Basis:
 def _reach(state: State, index: int, share: float) -> float:
     """The distance from an axis's middle beyond which lies this share of the norm."""
     axis = state.basis.axes[index]
-    masses = marginals(state.basis.axes, stack_of(state))[index] * axis.weights
+    masses = marginals_of(state)[index] * axis.weights
     distances = np.abs(axis.nodes - modes_of(axis).middle)
     inwards = np.argsort(-distances)
     return float(

@@ -10,6 +10,7 @@ import math
 from gpecore._base.types import Array
 from gpecore._physics.parts import turning_rate
 from gpecore._space.axis import modes_of
+from gpecore._space.states import slab_of
 from gpecore._stationary.descent import Descent
 
 PLAIN_UNTIL = 1e-4  # the residual at which the lattice has taken its shape
@@ -27,7 +28,8 @@ def _turned(descent: Descent, angle: float) -> Array:
         for order in range(1, 40):
             term = turning_rate(basis, term) * (angle / pieces / order)
             psi = psi + term
-            if abs(term).max() < 1e-15 * abs(psi).max():
+            sizes = slab_of(basis).total([abs(term).max(), abs(psi).max()], "MAX")
+            if sizes[0] < 1e-15 * sizes[1]:
                 break
     return psi
 

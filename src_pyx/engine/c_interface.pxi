@@ -17,6 +17,8 @@ cdef gpecore_plan* plan_acquire(stepper) except NULL:
     engine = getattr(stepper, "_engine", None) if <void*>stepper != NULL else None
     if not isinstance(engine, Advancer):
         raise TypeError("stepper must be a gpecore.Stepper")
+    if isinstance(engine, Engine) and (<Engine>engine).partner is not None:
+        raise ValueError("stepper has a split basis, which C cannot step: call its advance")
     Py_INCREF(engine)
     return <gpecore_plan*><void*>engine
 

@@ -31,10 +31,11 @@ cdef class Convolution:
     cdef Py_ssize_t line_items, table_items
     cdef int threads
     cdef object arrays
+    cdef public object middle  # if set, it is called in place of the second pass
 
     def __cinit__(
         self, kernels, *, waves, pairs, bint packed, plane, plane_strides, vectors, spectrum,
-        spectrum_strides, table, scratch, weights, contact,
+        spectrum_strides, table, scratch, weights, contact, rows,
     ):
         cdef Convolving* c = &self.data
         self.arrays = waves, pairs, plane, spectrum, table, scratch, weights
@@ -46,19 +47,27 @@ cdef class Convolution:
         c.plane, c.spectrum, c.table = address(plane), address(spectrum), address(table)
         (c.node_stride, c.row_stride), c.vectors = plane_strides, vectors
         (c.mode_stride, c.column_stride), c.contact = spectrum_strides, contact
-        self.line_items = max(c.second.nodes, 1) * ((c.vectors + 1) // 2)
+        self.line_items = rows * ((c.vectors + 1) // 2)
         self.table_items, self.threads, self.weights = len(table), len(scratch), address(weights)
         self.job = ConvolvingJob(<KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels"), c,
                                  TO_SPECTRUM, address(scratch), scratch.shape[1])
 
+    cdef inline void run_pass(self, ConvolvingPass which, Py_ssize_t items) noexcept nogil:
+        self.job.which = which
+        share_out(convolving_task, &self.job, items, self.threads)
+
     cdef void run(self) noexcept nogil:
-        self.job.which = TO_SPECTRUM
-        share_out(convolving_task, &self.job, self.line_items, self.threads)
-        self.job.which = THROUGH_TABLE
-        share_out(convolving_task, &self.job, self.table_items, self.threads)
-        self.job.which = TO_PLANE
-        share_out(convolving_task, &self.job, self.line_items, self.threads)
+        self.run_pass(TO_SPECTRUM, self.line_items)
+        self.run_pass(THROUGH_TABLE, self.table_items)
+        self.run_pass(TO_PLANE, self.line_items)
+
+    def through_table(self):
+        with nogil:
+            self.run_pass(THROUGH_TABLE, self.table_items)
 
     def __call__(self):
         with nogil:
-            self.run()
+            self.run_pass(TO_SPECTRUM, self.line_items)
+        (self.middle or self.through_table)()
+        with nogil:
+            self.run_pass(TO_PLANE, self.line_items)

@@ -153,6 +153,9 @@ cdef class Engine(Advancer):
 
     Without `deltas` it is made in place, in rounds of steps whose meeting flows are merged. Rounds
     start at fixed steps, so that no result depends on when a run pauses.
+
+    On a split basis it holds some values of x, and its `partner` some values of y. `cross(outwards,
+    changes, swapped)` moves the state or its delta between them, and `total` sums over the ranks.
     """
     cdef Workspace space
     cdef Field field
@@ -166,7 +169,11 @@ cdef class Engine(Advancer):
     cdef const double* amplitudes
     cdef Py_ssize_t amplitude_count
     cdef double dt
-    cdef double squares[1 + MOST_ESTIMATES]
+    cdef double squares[2 + MOST_ESTIMATES]  # and last, whether it is time to pause
+    cdef double deadline
+    cdef Sweep resting  # along which flows go that have no sweep
+    cdef public Engine partner
+    cdef public object cross, total
     cdef public Pointwise pointwise
     cdef public Schedule schedule
     cdef public object exchange
@@ -179,7 +186,7 @@ cdef class Engine(Advancer):
     def __cinit__(
         self, kernels, *, shape, strides, plane, int components, int parts, state, spare, estimates,
         deltas, weights, factors, sums, scratch, list passes, bint chains_side_by_side,
-        int round_steps, blas_limit, turning,
+        int round_steps, blas_limit, turning, Pass resting,
     ):
         self.arrays = state, spare, estimates, deltas, weights, factors, sums, scratch
         self.space.kernels = <KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels")
@@ -193,6 +200,7 @@ cdef class Engine(Advancer):
         self.field = Field(address(state), address(deltas), plane, components, parts)
         self.spare, self.value_count = address(spare), components * shape[0] * shape[1] * shape[2]
         self.chains_side_by_side, self.blas_limit = chains_side_by_side, blas_limit
+        self.resting, self.deadline = resting.data.sweep, INFINITY
         self.passes, self.pass_count, self.turning = passes, len(passes), turning
         self.pass_data = <PassData*>allocate(len(passes), sizeof(PassData))
         for k in range(self.pass_count):
@@ -210,9 +218,30 @@ cdef class Engine(Advancer):
             return self.fail(error)
         return GPECORE_OK
 
-    cdef int call_move(self, double time) noexcept with gil:
+    cdef int call_cross(self, bint outwards, bint changes) noexcept with gil:
         try:
-            self.pointwise.move(time)
+            self.cross(outwards, changes, self.swapped)
+        except BaseException as error:
+            return self.fail(error)
+        return GPECORE_OK
+
+    cdef int call_total(self) noexcept with gil:
+        try:
+            self.squares = self.total(self.squares)
+        except BaseException as error:
+            return self.fail(error)
+        return GPECORE_OK
+
+    cdef int call_convolution(self, void* convolution) noexcept with gil:
+        try:
+            (<object>convolution)()
+        except BaseException as error:
+            return self.fail(error)
+        return GPECORE_OK
+
+    cdef int call_move(self, void* host, double time) noexcept with gil:
+        try:
+            (<Engine>host).pointwise.move(time)
         except BaseException as error:
             return self.fail(error)
         return GPECORE_OK
@@ -262,7 +291,8 @@ cdef class Engine(Advancer):
         self, Queue* queue, double* delta, int worker, int threads
     ) noexcept nogil:
         queue.space, queue.worker, queue.threads = &self.space, worker, threads
-        queue.reversed, queue.visit.fresh, queue.visit.field = False, True, self.field
+        queue.host, queue.reversed = <void*>self, self.partner is not None
+        queue.visit.fresh, queue.visit.field = True, self.field
         queue.visit.field.delta, queue.visit.trial = delta, False
         queue.visit.order = self.schedule.order
         queue.visit.sweep, queue.visit.local, queue.visit.count = NULL, NULL, 0
@@ -271,9 +301,19 @@ cdef class Engine(Advancer):
         cdef Visit* visit = &queue.visit
         if visit.count:
             if not visit.sweep:
-                visit.sweep = &self.pass_data[0].sweep
+                visit.sweep = &(<Engine>queue.host).resting
             share_out(visit_task, queue, (tile_count(visit.sweep) + 1) // 2, queue.threads)
             visit.sweep, visit.local, visit.count, visit.fresh = NULL, NULL, 0, False
+
+    cdef int move_to(self, Queue* queue, bint crosswise) noexcept nogil:
+        cdef void* host = <void*>self.partner if crosswise else <void*>self
+        cdef bint changes = self.field.delta != NULL
+        if host == queue.host:
+            return GPECORE_OK
+        self.flush(queue)
+        queue.host, queue.space = host, &(<Engine>host).space
+        queue.visit.field = (<Engine>host).field
+        return GPECORE_OK if changes and queue.visit.fresh else self.call_cross(crosswise, changes)
 
     cdef inline void enqueue(self, Queue* queue, TileFlow flow, const Sweep* sweep) noexcept nogil:
         """A flow with no sweep can join a pass along any axis."""
@@ -300,6 +340,8 @@ cdef class Engine(Advancer):
                 k = self.turning[0] + self.turning[1] - 1 - turn
             s = &self.pass_data[k].sweep
             table = self.schedule.tables[k].entries + slot * self.schedule.tables[k].pitch
+            if s.nodes and self.move_to(queue, self.pass_data[k].crosswise):
+                return GPECORE_CALLBACK_FAILED
             if self.pass_data[k].kind == SWEEP:
                 self.enqueue(queue, flow_of(LINEAR, table), s)
             elif self.pass_data[k].kind == MIX:
@@ -309,12 +351,13 @@ cdef class Engine(Advancer):
             else:
                 self.flush(queue)
                 if queue.visit.fresh and self.field.delta:
-                    memset(self.field.delta, 0, self.space.size * sizeof(double))
+                    memset(queue.visit.field.delta, 0, queue.space.size * sizeof(double))
                 queue.visit.fresh = False
-                self.copy(STORE_SUM if self.field.delta else STORE, <double*>s.forward)
+                (<Engine>queue.host).copy(STORE_SUM if self.field.delta else STORE,
+                                          <double*>s.forward)
                 if self.call_transform(k, slot):
                     return GPECORE_CALLBACK_FAILED
-                self.copy(LOAD_CHANGE, <double*>s.forward)
+                (<Engine>queue.host).copy(LOAD_CHANGE, <double*>s.forward)
         queue.reversed = not queue.reversed
         return GPECORE_OK
 
@@ -328,24 +371,28 @@ cdef class Engine(Advancer):
             visit.flows[visit.count - 1].closing += entry.closing
             visit.flows[visit.count - 1].opening += entry.opening
             return GPECORE_OK
+        if self.pointwise.convolution_count and self.move_to(queue, self.partner is not None):
+            return GPECORE_CALLBACK_FAILED
         if self.pointwise.move is not None:
             if visit.local:  # a flow that waits needs the profiles as they are
                 self.flush(queue)
-            if self.call_move(self.time + self.schedule.clocks[flow.slot] * self.dt):
+            if self.call_move(queue.host, self.time + self.schedule.clocks[flow.slot] * self.dt):
                 return GPECORE_CALLBACK_FAILED
         if self.amplitudes:
             entry.table = self.amplitudes + flow.slot * self.amplitude_count
         if self.pointwise.convolution_count:
-            self.convolve(queue)
+            if self.convolve(queue):
+                return GPECORE_CALLBACK_FAILED
             if settles:
                 entry.closing = entry.opening = (entry.closing + entry.opening) / 4
-                self.settle_fields(queue, entry)
+                if self.settle_fields(queue, entry):
+                    return GPECORE_CALLBACK_FAILED
                 self.enqueue(queue, entry, NULL)
         self.enqueue(queue, entry, NULL)
-        visit.local = &self.pointwise.data
+        visit.local = &(<Engine>queue.host).pointwise.data
         return GPECORE_OK
 
-    cdef void convolve(self, Queue* queue) noexcept nogil:
+    cdef int convolve(self, Queue* queue) noexcept nogil:
         """The pass that is waiting leaves the densities behind."""
         cdef void** each = self.pointwise.convolutions
         cdef int k
@@ -354,9 +401,13 @@ cdef class Engine(Advancer):
                                          (<Convolution>each[k]).data.plane, NULL), NULL)
         self.flush(queue)
         for k in range(self.pointwise.convolution_count):
-            (<Convolution>each[k]).run()
+            if self.partner is None:
+                (<Convolution>each[k]).run()
+            elif self.call_convolution(each[k]):
+                return GPECORE_CALLBACK_FAILED
+        return GPECORE_OK
 
-    cdef void settle_fields(self, Queue* queue, TileFlow half) noexcept nogil:
+    cdef int settle_fields(self, Queue* queue, TileFlow half) noexcept nogil:
         """Make the fields those of the flow's midpoint, which keeps it symmetric in time.
 
         Each round gains one order.
@@ -366,8 +417,10 @@ cdef class Engine(Advancer):
         for _round in range(self.schedule.order - 1):
             self.enqueue(queue, half, NULL)
             queue.visit.local = &self.pointwise.data
-            self.convolve(queue)
+            if self.convolve(queue):
+                return GPECORE_CALLBACK_FAILED
         queue.visit.trial = False
+        return GPECORE_OK
 
     cdef int enqueue_chain(self, Queue* queue, int index) noexcept nogil:
         cdef Chain* chain = self.schedule.chains + index
@@ -387,7 +440,7 @@ cdef class Engine(Advancer):
     cdef int run_chain(self, int index, double* delta, int worker, int threads) noexcept nogil:
         cdef Queue queue
         self.open_queue(&queue, delta, worker, threads)
-        if self.enqueue_chain(&queue, index):
+        if self.enqueue_chain(&queue, index) or self.move_to(&queue, False):
             return GPECORE_CALLBACK_FAILED
         self.flush(&queue)
         return GPECORE_OK
@@ -405,20 +458,23 @@ cdef class Engine(Advancer):
             if self.enqueue_chain(&queue, 0):
                 return GPECORE_CALLBACK_FAILED
             self.next_amplitudes()
+        if self.move_to(&queue, False):
+            return GPECORE_CALLBACK_FAILED
         self.flush(&queue)
         self.flows += self.schedule.chains[0].flows_run
         self.schedule.chains[0].flows_run = 0
-        self.measure()
+        if self.measure():
+            return GPECORE_CALLBACK_FAILED
         if not isfinite(self.squares[0]):
             return GPECORE_UNSTABLE
         self.mass = self.squares[0]
         return GPECORE_OK
 
-    cdef void measure(self) noexcept nogil:
+    cdef int measure(self) noexcept nogil:
         cdef SumJob job = SumJob(&self.space, self.field, self.field.base, NULL, 0, 0, 0, 0, True)
-        self.add_up(&job)
+        return self.add_up(&job)
 
-    cdef void add_up(self, SumJob* job) noexcept nogil:
+    cdef int add_up(self, SumJob* job) noexcept nogil:
         cdef Py_ssize_t item
         cdef int k
         share_out(sum_task, job, self.space.blocks, self.threads)
@@ -427,6 +483,9 @@ cdef class Engine(Advancer):
                 self.squares[k] = 0
                 for item in range(self.space.blocks):
                     self.squares[k] += self.space.sums[item * (1 + MOST_ESTIMATES) + k]
+            self.squares[1 + MOST_ESTIMATES] = (
+                self.deadline < INFINITY and seconds_now() > self.deadline)
+        return self.call_total() if job.finish and self.partner is not None else GPECORE_OK
 
     cdef int try_step(self) noexcept nogil:
         """Write the state one step on into the spare array."""
@@ -434,6 +493,8 @@ cdef class Engine(Advancer):
         cdef bint alone = self.exchange is None
         cdef SumJob job = SumJob(&self.space, self.field, self.spare, self.schedule.weights,
                                  self.schedule.estimate_count, chains, 0, chains, alone)
+        if self.partner is not None and self.call_cross(True, False):
+            return GPECORE_CALLBACK_FAILED
         if self.chains_side_by_side:
             share_out(chain_task, <void*>self, chains, self.threads)
             self.add_up(&job)
@@ -442,7 +503,8 @@ cdef class Engine(Advancer):
                 if self.run_chain(k, self.field.delta, 0, self.threads):
                     return GPECORE_CALLBACK_FAILED
                 job.first_chain, job.last_chain, job.finish = k, k + 1, alone and k == chains - 1
-                self.add_up(&job)
+                if self.add_up(&job):
+                    return GPECORE_CALLBACK_FAILED
         for k in range(chains):
             self.flows += self.schedule.chains[k].flows_run
             self.schedule.chains[k].flows_run = 0
@@ -472,7 +534,7 @@ cdef class Engine(Advancer):
         cdef long long count, tabulated = 0
         cdef bint first_table = True
         cdef int status
-        cdef double deadline = seconds_now() + seconds if last - self.step > 1 else INFINITY
+        self.deadline = seconds_now() + seconds if last - self.step > 1 else INFINITY
         self.time = start + self.step * self.dt
         while self.step < last:
             count = min(last - self.step, self.round_steps - self.step % self.round_steps)
@@ -480,10 +542,10 @@ cdef class Engine(Advancer):
                 tabulated = min(last - self.step, count + (AMPLITUDE_BATCH - count)
                                 // self.round_steps * self.round_steps)
                 # A pause discards the rest of the table, so slow functions must not cause one.
-                deadline -= seconds_now() * first_table
+                self.deadline -= seconds_now() * first_table
                 if self.call_amplitudes(start, tabulated):
                     return GPECORE_CALLBACK_FAILED
-                deadline += seconds_now() * first_table
+                self.deadline += seconds_now() * first_table
                 first_table = False
             tabulated -= count
             if self.field.delta:
@@ -498,17 +560,20 @@ cdef class Engine(Advancer):
                 return status
             self.step += count
             self.time = start + self.step * self.dt
-            if self.step < last and seconds_now() > deadline:
+            if self.step < last and self.squares[1 + MOST_ESTIMATES]:
                 break
         return GPECORE_OK
 
-    cdef void load_values(self, double* values) noexcept nogil:
+    cdef int load_values(self, double* values) noexcept nogil:
         self.copy(LOAD, values)
-        self.measure()
+        self.deadline = INFINITY
+        if self.measure():
+            return GPECORE_CALLBACK_FAILED
         self.spoilt = False
         # A caller who hands back the last result goes on with the same run, and the same drift.
         if self.squares[0] != self.mass:
             self.mass = self.reference_mass = self.squares[0]
+        return GPECORE_OK
 
     cdef int advance_values(
         self, double* values, long long steps, double start, double* reached, bint signals
@@ -518,8 +583,9 @@ cdef class Engine(Advancer):
         if not try_lock(&self.busy):
             return GPECORE_BUSY
         self.step, self.time = 0, start
-        self.load_values(values)
-        if not isfinite(self.mass):
+        if self.load_values(values):
+            status = GPECORE_CALLBACK_FAILED
+        elif not isfinite(self.mass):
             status = GPECORE_NOT_FINITE
         elif self.blas_limit is not None:
             status = self.call_blas_limit(True)
@@ -545,8 +611,10 @@ cdef class Engine(Advancer):
 
     def load(self, values):
         cdef double* start = address(values)
+        cdef int status
         with nogil:
-            self.load_values(start)
+            status = self.load_values(start)
+        self.reraise(status)
 
     def store(self, values):
         cdef double* start = address(values)

@@ -21,6 +21,7 @@ cdef dict ACTIONS = {
 
 cdef struct PassData:
     int kind
+    bint crosswise  # whether it runs in the partner's memory
     Sweep sweep
 
 
@@ -61,6 +62,9 @@ cdef class Pass:
         cdef Pass self = Pass()
         self.data.kind = SCALE if diagonal else MIX
         return self
+
+    def crosswise(self):
+        self.data.crosswise = True
 
     def only(self, int first, int last):
         """The same sweep, for these components alone."""

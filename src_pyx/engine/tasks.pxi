@@ -26,6 +26,7 @@ cdef struct Workspace:
 
 # Flows wait here for as long as they can share one pass over memory.
 cdef struct Queue:
+    void* host                 # the engine whose memory holds the state
     const Workspace* space
     int worker                 # added to the worker's number, when chains run side by side
     int threads

@@ -7,9 +7,10 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._physics.parts import Draining, Field, Part
 from gpecore._physics.terms.base import Term
+from gpecore._space.axis import shaped
 from gpecore._space.boxes import Box
 from gpecore._space.extent import is_closed
-from gpecore._space.states import Basis
+from gpecore._space.states import Basis, slab_of
 
 # The rate at the end, times width². With the shape below, transfer matrices give a reflection and a
 # transmission below 1e-4 for k width from 12 to 200.
@@ -48,7 +49,7 @@ class Absorber(Term):
             raise ValueError("an Absorber needs an open axis: for rings and walls, give a Loss")
         profile = np.zeros(basis.shape)
         for index in edges:
-            axis, x = basis.axes[index], basis.mesh[index]
+            axis, x = basis.axes[index], basis.axes[index].nodes
             low, high = axis.bounds if isinstance(axis, Box) else axis.nodes[[0, -1]]
             depth = np.maximum(
                 1 + (np.abs(x - (low + high) / 2) - (high - low) / 2) / self.width, 0
@@ -58,6 +59,7 @@ class Absorber(Term):
                     f"the Absorber's width = {self.width:g} must cover three nodes and less than "
                     f"half of axis {index}, {axis}: change one, or give a Loss with a profile"
                 )
+            depth = shaped(depth[slice(None) if index else slab_of(basis).own], index - dim)
             profile += (depth**3 + 15 * depth**10) / 16
         strength = self.strength or USUAL_STRENGTH / self.width**2
         return [Draining("Absorber", Field(profile, strength), edges)]

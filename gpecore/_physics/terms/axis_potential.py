@@ -8,7 +8,7 @@ from gpecore._base import checks
 from gpecore._physics.parts import Field, Part
 from gpecore._physics.terms.base import Profile, Term, checked_profile, field_of
 from gpecore._space.axis import shaped
-from gpecore._space.states import Basis
+from gpecore._space.states import Basis, slab_of
 
 _NAME = "the AxisPotential's f"
 
@@ -47,7 +47,6 @@ class AxisPotential(Term):
         f, profile = line.function, None
         assert f is not None
         if basis:
-            profile = np.broadcast_to(
-                shaped(np.asarray(line.profile), axis - basis.dim), basis.shape
-            )
+            own = np.asarray(line.profile)[slice(None) if axis else slab_of(basis).own]
+            profile = np.broadcast_to(shaped(own, axis - basis.dim), basis.shape)
         return [Field(profile, component=self.component, axis=axis, function=lambda *x: f(x[axis]))]

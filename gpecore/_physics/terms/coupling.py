@@ -11,7 +11,7 @@ from gpecore._physics.couplings import Linking, Mixing, is_diagonal
 from gpecore._physics.parts import Amplitude, Part
 from gpecore._physics.terms.base import Profile, Term, check_size
 from gpecore._space.functions import called_on
-from gpecore._space.states import Basis
+from gpecore._space.states import Basis, slab_of
 
 _NAME = "the Coupling's profile"
 
@@ -56,9 +56,8 @@ class Coupling(Term):
             values = checks.number_array(
                 _NAME, called_on(given, basis.mesh) if callable(given) else given
             )
-            values = checks.on_nodes(
-                _NAME, values if values.imag.any() else values.real, basis.shape
-            )
+            real = slab_of(basis).everywhere(not values.imag.any())
+            values = checks.on_nodes(_NAME, values.real if real else values + 0j, basis.shape)
         hint = "For a phase that turns, add two Couplings: one with cos, and one with sin."
         strength = self.amplitude and Amplitude("the Coupling's amplitude", self.amplitude, hint)
         return [Linking("Coupling", self.matrix, strength or 1.0, values, function)]

@@ -35,7 +35,7 @@ class SpinOrbit(Term):
         check_size(self, "matrix", self.matrix, components)
 
     def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
-        if basis and (isinstance(basis.axes[self.axis], Sine) or basis.shape[self.axis] < 8):
+        if basis and (isinstance(basis.axes[self.axis], Sine) or basis.axes[self.axis].n < 8):
             raise ValueError(
                 f"SpinOrbit needs axis {self.axis} to be a Hermite or Fourier axis of 8 nodes or "
                 "more. For a wall, add a steep Potential."
