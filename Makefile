@@ -2,12 +2,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --no-compile
 export PATH := $(BIN):$(PATH)
 BASE ?= HEAD
 COMPILED_FROM := setup.py src_pyx gpecore/include $(wildcard gpecore/*.pxd)
 
-.PHONY: demo test test-slow lint build examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
+.PHONY: demo test test-all lint build wheel docs examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
 
 demo: build
 	awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' README.md | $(BIN)/python -
@@ -15,10 +15,10 @@ demo: build
 test: build $(VENV)/test.installed
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2
 
-test-slow: build $(VENV)/test.installed
+test-all: test
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2 -m slow
 
-lint: $(VENV)/lint.installed
+lint: build $(VENV)/lint.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint src_pyx/*/*.pyx src_pyx/*/*.pxi gpecore/*.pxd
@@ -28,6 +28,16 @@ lint: $(VENV)/lint.installed
 # The first install compiles too, so only later edits need more.
 build: $(VENV)/ready
 	test -z "$$(find $(COMPILED_FROM) -newer $<)" || $(BIN)/python setup.py --quiet build_ext --inplace
+
+# The sdist, and from it a wheel that carries its own OpenMP.
+wheel: $(VENV)/wheel.installed
+	rm -rf dist build/unrepaired
+	$(BIN)/python -m build --outdir build/unrepaired .
+	$(BIN)/auditwheel repair --wheel-dir dist build/unrepaired/*.whl
+	mv build/unrepaired/*.tar.gz dist
+
+docs: build $(VENV)/docs.installed
+	$(BIN)/mkdocs build --strict
 
 examples: build $(VENV)/test.installed
 	for script in $(filter-out examples/paper.py,$(wildcard examples/*.py)); do \
@@ -52,7 +62,7 @@ bench-peers: build $(VENV)/test.installed
 bench-compare: $(VENV)/ready
 	$(BIN)/python -m bench.compare $(BASE) $(NEW)
 
-sanitize: $(VENV)/test.installed
+sanitize: build $(VENV)/test.installed
 	GPECORE_SANITIZE=1 $(BIN)/python setup.py --quiet build \
 		--build-lib build/sanitized/lib --build-temp build/sanitized/objects
 	cp -r tests bench pyproject.toml build/sanitized/lib
@@ -61,19 +71,22 @@ sanitize: $(VENV)/test.installed
 		$(BIN)/python -m pytest -q --capture=sys -k "not public" \
 		tests/space/test_space.py tests/usage/test_bad_input.py \
 		$(addprefix tests/dynamics/test_,kernels.py schemes.py evolve.py) \
-		$(addprefix tests/physics/test_,terms.py rotation.py mixtures.py) \
+		$(addprefix tests/physics/test_,terms.py rotation.py mixtures.py nonlocal.py spinors.py projected.py) \
 		$(addprefix tests/embedding/test_,embedding.py manners.py)
 
 clean:
-	rm -rf build dist output gpecore/*.so gpecore.egg-info $(VENV)
+	rm -rf build dist output site gpecore/*.so gpecore.egg-info $(VENV)
 
-$(VENV)/ready: pyproject.toml
+$(VENV)/pip: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(PIP) "pip>=25.1"
+	touch $@
+
+$(VENV)/ready: $(VENV)/pip
 	$(PIP) --group build
 	$(PIP) --no-build-isolation --editable .
 	touch $@
 
-$(VENV)/%.installed: $(VENV)/ready
+$(VENV)/%.installed: $(VENV)/pip
 	$(PIP) --group $*
 	touch $@

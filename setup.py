@@ -4,12 +4,19 @@ GPECORE_OPENMP=0 builds without OpenMP. GPECORE_SANITIZE=1 builds with AddressSa
 and bounds checks.
 """
 
+import multiprocessing
 import os
-import platform
 import re
+import subprocess
 import sys
+import sysconfig
 import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+
+if sys.platform in ("win32", "cygwin"):
+    sys.exit("gpecore cannot be built for Windows. Run `wsl --install`, and install it inside WSL.")
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -29,11 +36,7 @@ UNSAFE_FLAGS = re.compile(
     r"|no-honor-(nans|infinities)|cx-limited-range|single-precision-constant|fp-model=fast)"
 )
 
-# The kernels are compiled once per instruction set, and one is picked at run time.
-INSTRUCTION_SETS: dict[str, list[str]] = {"baseline": []}
-if platform.machine().lower() in ("x86_64", "amd64"):
-    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
-    INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
+X86_SETS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "-mfma"]}
 # The kernels' helpers must melt into their loops, whatever the compiler thinks of their size.
 KERNEL_FLAGS = ["-DCYTHON_INLINE=inline __attribute__((always_inline))"]
 THREADED = ["gpecore._engine", "gpecore._transforms"]
@@ -43,6 +46,38 @@ SHARED_SOURCES = [
     for pattern in ("src_pyx/*/*.h", "src_pyx/*/*.pxi", "gpecore/*.pxd", "gpecore/include/*.h")
     for path in Path().glob(pattern)
 ]
+
+
+def instruction_sets() -> dict[str, list[str]]:
+    """The kernels are compiled once for each, and one is picked at run time.
+
+    It is the target that counts: a Mac may build for arm64, or for both processors at once.
+    """
+    targets = re.findall(r"-arch\s+(\S+)", os.environ.get("ARCHFLAGS", ""))
+    targets = targets or [sysconfig.get_platform().rpartition("-")[2]]
+    return {"baseline": []} | (X86_SETS if set(targets) <= {"x86_64", "amd64"} else {})
+
+
+def openmp_choices() -> Iterator[tuple[list[str], list[str]]]:
+    """Flags to compile and to link with, in the order in which to try them."""
+    yield ["-fopenmp"], ["-fopenmp"]
+    if sys.platform != "darwin":
+        return
+    # Apple's Clang has no runtime. Homebrew's is keg-only, and so on no search path.
+    apple, folders = (
+        ["-Xpreprocessor", "-fopenmp"],
+        ["/opt/homebrew/opt/libomp", "/usr/local/opt/libomp"],
+    )
+    yield apple, ["-lomp"]
+    with suppress(OSError, subprocess.CalledProcessError):
+        folders.insert(
+            0, subprocess.check_output(["brew", "--prefix", "libomp"], text=True).strip()
+        )
+    for folder in folders:
+        yield (
+            [*apple, f"-I{folder}/include"],
+            [f"-L{folder}/lib", f"-Wl,-rpath,{folder}/lib", "-lomp"],
+        )
 
 
 def extension(folder: str, name: str, flags: list[str]) -> Extension:
@@ -61,15 +96,12 @@ class BuildWithOpenMP(build_ext):
 
     def build_extensions(self) -> None:
         self.drop_unsafe_flags()
-        if sys.platform == "darwin":
-            compile_flags, link_flags = ["-Xpreprocessor", "-fopenmp"], ["-lomp"]
-        else:
-            compile_flags, link_flags = ["-fopenmp"], ["-fopenmp"]
-        if os.environ.get("GPECORE_OPENMP") != "0" and self.links(compile_flags, link_flags):
+        choices = () if os.environ.get("GPECORE_OPENMP") == "0" else openmp_choices()
+        if flags := next((choice for choice in choices if self.links(*choice)), None):
             for module in self.extensions:
                 if module.name in THREADED:
-                    module.extra_compile_args += compile_flags
-                    module.extra_link_args += link_flags
+                    module.extra_compile_args += flags[0]
+                    module.extra_link_args += flags[1]
         else:
             self.warn("building without OpenMP: gpecore will run on one thread")
         super().build_extensions()
@@ -93,25 +125,28 @@ class BuildWithOpenMP(build_ext):
         return True
 
 
-setup(
-    cmdclass={"build_ext": BuildWithOpenMP},
-    options={"build_ext": {"parallel": os.cpu_count() or 1}},
-    ext_modules=cythonize(
-        [extension("engine", "engine", [])]
-        + [extension("arrays", name, []) for name in ("transforms", "algebra")]
-        + [
-            extension("kernels", f"kernels_{name}", flags + KERNEL_FLAGS)
-            for name, flags in INSTRUCTION_SETS.items()
-        ],
-        build_dir="build/sanitized" if SANITIZE else "build/cython",
-        include_path=[".", "src_pyx/common"],
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": SANITIZE,
-            "initializedcheck": SANITIZE,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
-)
+if __name__ == "__main__":
+    setup(
+        cmdclass={"build_ext": BuildWithOpenMP},
+        options={"build_ext": {"parallel": os.cpu_count() or 1}},
+        ext_modules=cythonize(
+            [
+                extension("kernels", f"kernels_{name}", flags + KERNEL_FLAGS)
+                for name, flags in instruction_sets().items()
+            ]
+            + [extension("engine", "engine", [])]
+            + [extension("arrays", name, []) for name in ("transforms", "algebra")],
+            # Elsewhere each worker would run this file again, which pip's hooks do not allow.
+            nthreads=(os.cpu_count() or 1) if multiprocessing.get_start_method() == "fork" else 0,
+            build_dir="build/sanitized" if SANITIZE else "build/cython",
+            include_path=[".", "src_pyx/common"],
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": SANITIZE,
+                "initializedcheck": SANITIZE,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+            },
+        ),
+    )

@@ -1,6 +1,28 @@
 # The one place that calls BLAS.
+#
+# SciPy's integers are `int`, or from version 1.18 `blas_int`, which may be 32 or 64 bits wide. They
+# go by pointer, and on a little-endian machine a small 64-bit number reads the same either way. So
+# dgemm is looked up when the module loads, and one build serves every SciPy.
 
-from scipy.linalg.cython_blas cimport dgemm
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
+
+from scipy.linalg import cython_blas
+
+cdef extern from *:
+    """
+    #if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+    typedef long long any_blas_int;
+    #else
+    typedef int any_blas_int;
+    #endif
+    """
+    ctypedef long long Size "any_blas_int"
+
+ctypedef void (*Gemm)(char*, char*, Size*, Size*, Size*, double*, const double*, Size*,
+                      const double*, Size*, double*, double*, Size*) noexcept nogil
+
+cdef object gemm_capsule = cython_blas.__pyx_capi__["dgemm"]
+cdef Gemm dgemm = <Gemm>PyCapsule_GetPointer(gemm_capsule, PyCapsule_GetName(gemm_capsule))
 
 
 cdef inline void blas_product(
@@ -8,8 +30,8 @@ cdef inline void blas_product(
     const double* b, Py_ssize_t ldb, bint b_transposed, double* c, Py_ssize_t ldc,
 ) noexcept nogil:
     """Row-major C = A B, which to Fortran is C^T = B^T A^T."""
-    cdef int rows = n, columns = m, inner = depth, a_pitch = lda, b_pitch = ldb, c_pitch = ldc
+    cdef Size rows = n, columns = m, inner = depth, a_pitch = lda, b_pitch = ldb, c_pitch = ldc
     cdef double one = 1, zero = 0
     cdef char plain = b"N", b_form = b"T" if b_transposed else b"N"
-    dgemm(&b_form, &plain, &rows, &columns, &inner, &one, <double*>b, &b_pitch,
-          <double*>a, &a_pitch, &zero, c, &c_pitch)
+    dgemm(&b_form, &plain, &rows, &columns, &inner, &one, b, &b_pitch, a, &a_pitch, &zero, c,
+          &c_pitch)
