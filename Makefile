@@ -84,7 +84,7 @@ $(VENV)/pip: pyproject.toml
 
 $(VENV)/ready: $(VENV)/pip
 	$(PIP) --group build
-	$(PIP) --no-build-isolation --editable .
+	PYTHONWARNINGS="ignore:Editable installation" $(PIP) --no-build-isolation --editable .
 	touch $@
 
 $(VENV)/%.installed: $(VENV)/pip

@@ -95,6 +95,7 @@ class BuildWithOpenMP(build_ext):
     """Drop unsafe flags, and add those of OpenMP if a trial program links with them."""
 
     def build_extensions(self) -> None:
+        self.parallel = self.parallel or os.cpu_count()  # an editable install drops any option
         self.drop_unsafe_flags()
         choices = () if os.environ.get("GPECORE_OPENMP") == "0" else openmp_choices()
         if flags := next((choice for choice in choices if self.links(*choice)), None):
@@ -128,7 +129,6 @@ class BuildWithOpenMP(build_ext):
 if __name__ == "__main__":
     setup(
         cmdclass={"build_ext": BuildWithOpenMP},
-        options={"build_ext": {"parallel": os.cpu_count() or 1}},
         ext_modules=cythonize(
             [
                 extension("kernels", f"kernels_{name}", flags + KERNEL_FLAGS)
