@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpecore._base import display
 from gpecore._base import checks
 from gpecore._physics.terms.base import Term, check_terms, spinor_size
 
@@ -77,6 +78,11 @@ class Equation:
         terms = f", terms={list(self.terms)}" if self.terms else ""
         masses = f", atomic_masses={self.atomic_masses}" if self.atomic_masses else ""
         return f"Equation(dim={self.dim}, beta={beta}, gamma={gamma}{terms}{masses})"
+
+    def _repr_html_(self) -> str:
+        rows = {"beta": self.beta, "gamma": self.gamma, "atomic masses": self.atomic_masses}
+        terms = {f"term {index + 1}": term for index, term in enumerate(self.terms)}
+        return display.table(f"Equation in {self.dim}D", rows | terms)
 
 
 def leading_shape(eq: Equation) -> tuple[int, ...]:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpecore._base import display
+from gpecore._space.states import axis_rows
 from gpecore._base.types import Array, Reals
 from gpecore._physics.equation import Equation
 from gpecore._space.accepting import HasState
@@ -73,6 +75,11 @@ class Evolution(HasState):
             f"{self.stats.steps} steps, observables={list(self.observables)})"
         )
 
+    def _repr_html_(self) -> str:
+        cost = f"{self.stats.steps} steps in {self.stats.seconds:.3g} s"
+        last = {f"last {name}": values[-1] for name, values in self.observables.items() if len(values)}
+        return _shown(self, {"t": self.state.t, "saved times": len(self.times), "cost": cost} | last)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroundState(HasState):
@@ -123,6 +130,10 @@ class GroundState(HasState):
             f"residual={self.residual:.1e}, shape={self.state.psi.shape})"
         )
 
+    def _repr_html_(self) -> str:
+        rows = {"energy": self.energy, "chemical potential": self.chemical_potential}
+        return _shown(self, rows | {"residual": f"{self.residual:.1e}", "iterations": self.iterations})
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(HasState):
@@ -159,6 +170,10 @@ class Spectrum(HasState):
         growing = np.count_nonzero(self.growth_rates)
         return f"Spectrum(frequencies={shown}, {growing} growing, shape={self.state.psi.shape})"
 
+    def _repr_html_(self) -> str:
+        rates = self.growth_rates if self.growth_rates.any() else "none: all are stable"
+        return _shown(self, {"frequencies": self.frequencies, "growth rates": rates})
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
@@ -185,6 +200,20 @@ class Ensemble:
 
     def __repr__(self) -> str:
         return f"Ensemble({self.count} runs, {len(self.times)} times, observables={[*self.mean]})"
+
+    def _repr_html_(self) -> str:
+        last = {
+            f"last {name}": f"{np.round(mean[-1], 8)} ± {np.round(self.error[name][-1], 8)}"
+            for name, mean in self.mean.items()
+            if len(mean)
+        }
+        rows = {"runs": self.count, "failed": self.failed or None, "saved times": len(self.times)}
+        return display.table("Ensemble", rows | last)
+
+
+def _shown(result: Evolution | GroundState | Spectrum, rows: Mapping[str, object]) -> str:
+    more = {"basis error": f"{result.basis_error:.1e}"} | axis_rows(result.state.basis)
+    return display.table(type(result).__name__, {**rows, **more})
 
 
 def parameters_in(result: Evolution | GroundState | Spectrum | Ensemble) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpecore._base import display
 from gpecore._base import checks, limits, machine
 from gpecore._base.errors import warn_caller
 from gpecore._base.team import Team, team_of
@@ -228,6 +229,17 @@ class Basis:
     def __repr__(self) -> str:
         return f"Basis({', '.join(map(repr, self._axes))})" + ".split(comm)" * bool(self._slab)
 
+    def _repr_html_(self) -> str:
+        return display.table("Basis", axis_rows(self))
+
+
+def axis_rows(basis: Basis) -> dict[str, object]:
+    rows: dict[str, object] = {
+        name: f"{axis}, with nodes from {axis.nodes[0]:.4g} to {axis.nodes[-1]:.4g}"
+        for name, axis in zip("xyz", basis.axes, strict=False)
+    }
+    return rows | {"split over": f"{basis._slab.ranks} ranks" if basis._slab else None}
+
 
 def basis_or_none(axes: Sequence[Axis]) -> Basis | None:
     try:
@@ -434,6 +446,13 @@ class State:
     def __repr__(self) -> str:
         mass = "split" if self._basis._slab else f"mass={self.mass:.9g}"  # one rank may ask alone
         return f"State(shape={self._psi.shape}, t={self._t:g}, {mass})"
+
+    def _repr_html_(self) -> str:
+        rows: dict[str, object] = {"t": self._t}
+        if not self._basis._slab:
+            masses = self.masses if len(self.masses) > 1 else None
+            rows |= {"mass": self.mass, "masses": masses, "tail": f"{self.tail:.1e}"}
+        return display.table("State", rows | axis_rows(self._basis))
 
 
 def on_nodes(basis: Basis, f: Callable[..., Any], t: float) -> State:

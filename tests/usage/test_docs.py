@@ -8,7 +8,7 @@ import pytest
 
 from tests.common import ROOT, environment, mpiexec
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAYINGS = {
     "barrier": "right to 1e-3: True",
     "collective_modes": "from 1.98 to 1.42",

@@ -1,0 +1,59 @@
+"""What MkDocs adds to the Markdown: the home page, docstrings, a gallery, and formulas as MathML."""
+
+import ast
+import re
+from pathlib import Path
+
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File
+
+import gpecore as gp
+
+ROOT = Path(__file__).parent.parent
+
+
+def _docstrings():
+    lines = ["# Docstrings", "", "The [reference](reference.md) has the same names at a glance."]
+    for module in (gp, gp.schemes, gp.units, gp.plot):
+        things = (name for name in module.__all__ if callable(getattr(module, name)))
+        lines += ["", f"## {module.__name__}", *(f"\n::: {module.__name__}.{n}" for n in things)]
+    return "\n".join(lines)
+
+
+def _gallery_page(script):
+    source = script.read_text()
+    pictures = sorted((ROOT / "docs" / "images").glob(f"{script.stem}*.png"))
+    return "\n\n".join(
+        [
+            f"# {script.name}",
+            ast.get_docstring(ast.parse(source)),
+            *(f"![What it draws](../images/{picture.name})" for picture in pictures),
+            f"```python\n{source}```",
+        ]
+    )
+
+
+def on_files(files, config):
+    pages = {"api.md": _docstrings()}
+    for name, page in (("README.md", "index.md"), ("CONTRIBUTING.md", "contributing.md")):
+        text = (ROOT / name).read_text().replace("(CONTRIBUTING.md)", "(contributing.md)")
+        pages[page] = re.sub(r"\]\((LICENSE|CITATION.cff)\)", r"](../\1)", text).replace("(docs/", "(")
+    pages |= {f"gallery/{s.stem}.md": _gallery_page(s) for s in (ROOT / "examples").glob("*.py")}
+    # Other files of the repository that the pages link to come along as plain text.
+    texts = [*pages.values(), *(page.read_text() for page in (ROOT / "docs").glob("*.md"))]
+    for path in re.findall(r"\]\(\.\./(?!examples|images)([^)]+)\)", "".join(texts)):
+        pages[f"source/{path}.txt"] = (ROOT / path).read_text()
+    for name, text in pages.items():
+        files.append(File.generated(config, name, content=text))
+    return files
+
+
+def on_page_markdown(markdown, **_):
+    markdown = re.sub(r"\]\(\.\./examples/(\w+)\.py\)", r"](gallery/\1.md)", markdown)
+    markdown = re.sub(r"\]\(\.\./(?!images)([^)]+)\)", r"](source/\1.txt)", markdown)
+    return re.sub(
+        r"^```math\n(.*?)^```",
+        lambda found: f"<div>{convert(found[1].strip(), display='block')}</div>",
+        markdown,
+        flags=re.S | re.M,
+    )
