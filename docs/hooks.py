@@ -37,7 +37,9 @@ def on_files(files, config):
     pages = {"api.md": _docstrings()}
     for name, page in (("README.md", "index.md"), ("CONTRIBUTING.md", "contributing.md")):
         text = (ROOT / name).read_text().replace("(CONTRIBUTING.md)", "(contributing.md)")
-        pages[page] = re.sub(r"\]\((LICENSE|CITATION.cff)\)", r"](../\1)", text).replace("(docs/", "(")
+        pages[page] = re.sub(r"\]\((LICENSE|CITATION.cff)\)", r"](../\1)", text).replace(
+            "(docs/", "("
+        )
     pages |= {f"gallery/{s.stem}.md": _gallery_page(s) for s in (ROOT / "examples").glob("*.py")}
     # Other files of the repository that the pages link to come along as plain text.
     texts = [*pages.values(), *(page.read_text() for page in (ROOT / "docs").glob("*.md"))]

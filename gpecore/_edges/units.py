@@ -135,6 +135,19 @@ class Experiment:
         dipolar_length = constants.mu_0 * mass * (moment / constants.hbar) ** 2 / (12 * math.pi)
         self._dipolar = dipolar_length / self._length
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release kept fewer numbers. The others follow, taking a tube as round."""
+        vars(self).update(state)
+        if "mass" not in state:
+            self.mass, self._number, self._dipolar, frozen = 1.0, self._atoms, 0.0, 3 - self._dim
+            self._atomic_mass = constants.hbar / (self._omega * self._length**2)
+            self._omegas = [gamma * self._omega for gamma in self._gamma]
+            self._widths = [
+                self._frozen_peak ** (-1 / frozen) / math.pi**0.5 for _ in range(frozen)
+            ]
+            overlap = self._frozen_peak / math.sqrt(2) ** frozen
+            self._scattering = self._beta / (4 * math.pi * self._atoms * overlap)
+
     @property
     def epsilon_dd(self) -> float:
         """The dipolar length over the scattering length."""

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpecore._base import display
-from gpecore._base import checks
+from gpecore._base import checks, display
 from gpecore._physics.terms.base import Term, check_terms, spinor_size
 
 

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpecore._base import display
-from gpecore._space.states import axis_rows
 from gpecore._base.types import Array, Reals
 from gpecore._physics.equation import Equation
 from gpecore._space.accepting import HasState
-from gpecore._space.states import State
+from gpecore._space.states import State, axis_rows
 
 
 def parameters_of(eq: Equation) -> dict[str, Any]:
@@ -77,8 +76,12 @@ class Evolution(HasState):
 
     def _repr_html_(self) -> str:
         cost = f"{self.stats.steps} steps in {self.stats.seconds:.3g} s"
-        last = {f"last {name}": values[-1] for name, values in self.observables.items() if len(values)}
-        return _shown(self, {"t": self.state.t, "saved times": len(self.times), "cost": cost} | last)
+        last = {
+            f"last {name}": values[-1] for name, values in self.observables.items() if len(values)
+        }
+        return _shown(
+            self, {"t": self.state.t, "saved times": len(self.times), "cost": cost} | last
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +135,9 @@ class GroundState(HasState):
 
     def _repr_html_(self) -> str:
         rows = {"energy": self.energy, "chemical potential": self.chemical_potential}
-        return _shown(self, rows | {"residual": f"{self.residual:.1e}", "iterations": self.iterations})
+        return _shown(
+            self, rows | {"residual": f"{self.residual:.1e}", "iterations": self.iterations}
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

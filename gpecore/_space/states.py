@@ -10,8 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpecore._base import display
-from gpecore._base import checks, limits, machine
+from gpecore._base import checks, display, limits, machine
 from gpecore._base.errors import warn_caller
 from gpecore._base.team import Team, team_of
 from gpecore._base.types import Array, Complexes, Reals

@@ -13,7 +13,7 @@ from tests.common import gaussian, lopsided, lopsided_pair
 from tests.plain_runs import CASES, whole_error
 
 FREE = gp.Equation(1, gamma=0)
-QUICK = ["tighter trap", "collision", "fall", "rotation"]
+QUICK = ["tighter trap", "rotation"]
 
 
 @pytest.mark.parametrize(

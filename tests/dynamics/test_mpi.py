@@ -4,7 +4,7 @@ from gpecore._dynamics.ranks import balanced
 from tests.common import mpiexec, run_python
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_ranks_share_the_chains_and_fail_together(ranks, tmp_path):
     run_python(
         """

@@ -6,21 +6,17 @@ CASES = ["every_term", "every_axis", "states_and_steppers", "ground_states", "fi
 
 
 @pytest.mark.parametrize(
-    "ranks",
-    [
-        pytest.param(1, marks=pytest.mark.slow),
-        pytest.param(2, marks=pytest.mark.slow),
-        3,
-        pytest.param(4, marks=pytest.mark.slow),
-    ],
+    ("ranks", "cases"),
+    [(2, ["every_term", "files", "failures"])]
+    + [pytest.param(ranks, CASES, marks=pytest.mark.slow) for ranks in (1, 2, 3, 4)],
 )
-def test_a_split_basis_against_one_process(ranks, tmp_path):
+def test_a_split_basis_against_one_process(ranks, cases, tmp_path):
     code = f"""
     import traceback, warnings
     from tests.dynamics import split_cases
 
     try:
-        for case in {CASES}:
+        for case in {cases}:
             with warnings.catch_warnings(action="error"):
                 getattr(split_cases, case)()
     except BaseException:

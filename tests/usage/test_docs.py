@@ -30,7 +30,7 @@ SAYINGS = {
     "time_of_flight": "rms radii 30.630 and 14.285",
     "vortex_lattice": "7 found, total charge 7",
 }
-SLOW = {"supersolid"}
+QUICK = {"mixture", "resolution", "roton", "solitons", "spin_mixing", "sweep", "time_of_flight"}
 
 
 def blocks(page, language):
@@ -75,7 +75,7 @@ def test_links(page):
 @pytest.mark.parametrize(
     "script",
     [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in SLOW))
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem not in QUICK))
         for path in sorted((ROOT / "examples").glob("*.py"))
     ],
 )
