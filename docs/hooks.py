@@ -1,4 +1,4 @@
-"""What MkDocs adds to the Markdown: the home page, docstrings, a gallery, and formulas as MathML."""
+"""For MkDocs: the home page, docstrings, a gallery, and formulas as MathML."""
 
 import ast
 import re

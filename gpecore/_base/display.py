@@ -23,4 +23,5 @@ def table(title: str, rows: Mapping[str, object]) -> str:
         for name, value in rows.items()
         if value is not None
     )
-    return f'<table><thead><tr><th colspan="2" {_LEFT}>{title}</th></tr></thead>{"".join(lines)}</table>'
+    head = f'<thead><tr><th colspan="2" {_LEFT}>{title}</th></tr></thead>'
+    return f"<table>{head}{''.join(lines)}</table>"
