@@ -37,7 +37,7 @@ def padded_steps(n):
 
 @pytest.mark.parametrize("n", [64, 128])
 def test_a_dipolar_step(meter, n):
-    size = n if meter.timed else 16
+    size = n if meter.timed else 48
     box, ring = (gp.Basis(*[gp.Fourier(size, (-12, 12), ring=r)] * 3) for r in (False, True))
     calls = [step(basis, strang(), terms=[gp.Dipolar(1)], steps=STEPS) for basis in (box, ring)]
     ours, on_rings, plain, theirs = meter.times(

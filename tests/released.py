@@ -46,7 +46,7 @@ def state():
 
 
 def run(name, **more):
-    eq, how = RUNS[name]
+    eq, how = (RUNS | LATER_RUNS)[name]
     start, saved = gp.Basis.hermite(64).sample(cloud), [0, 0.5, 1]
     return gp.evolve(eq, start, 1, save_at=saved, observe={"width": width}, **how, **more)
 
@@ -79,6 +79,27 @@ def things():
     }
 
 
+WARM = gp.Equation(1, 0.5, terms=[gp.Cutoff(6), gp.Damping(0.1, 2.0), gp.Noise(1.0)])
+LATER_RUNS = {  # from format 2 on
+    "noisy": (WARM, {"dt": 0.05, "rng": 1}),
+    "following": (gp.Equation(1, 1.0, 0, [gp.Loss(0.1, 3)]), {"tol": 1e-7, "adapt": True}),
+}
+
+
+def later_things():
+    eq, basis = gp.Equation(1, 2.0, terms=[gp.Spin(1, 0.5, q=0.1)]), gp.Basis.hermite(32)
+    flip = np.eye(2)[::-1]
+    terms = [gp.Coupling(flip, np.cos), gp.SpinOrbit(0, flip), gp.Absorber(1), gp.Coulomb(1)]
+    terms += [gp.Dipolar(1, width=0.5), gp.Nonlocal(np.hypot), gp.Loss(1)]
+    return {
+        "spectrum": gp.bogoliubov(eq, gp.ground_state(eq, basis), 2),
+        "ensemble": gp.ensemble(WARM, basis.sample(cloud), 0.5, 2, rng=0, dt=0.05),
+        "equation": gp.Equation(2, np.eye(2), 1, terms, (1, 2)),
+        "lab": gp.units.Spinor("Na23", atoms=1e4, trap_hz=50, count_atoms=True),
+        "axes": (gp.Hermite(4, 1, 0, 0.5, 0.1), gp.Fourier(4, (0, 1), ring=True)),
+    }
+
+
 def signatures():
     """Every public name, with the name, kind and default of each parameter if it has any."""
     found = {}
@@ -106,5 +127,8 @@ if __name__ == "__main__":
     (folder / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     for name in ("state", "ground", "evolution"):
         gp.save(folder / f"{name}.nc", made[name])
-    for name in RUNS:
+    (folder / "later.pickle").write_bytes(pickle.dumps(made := later_things()))
+    for name in ("spectrum", "ensemble"):
+        gp.save(folder / f"{name}.nc", made[name])
+    for name in RUNS | LATER_RUNS:
         run(name, checkpoint=gp.Checkpoint(folder / f"{name}.nc"), callback=lambda s: s.t > 0)

@@ -139,8 +139,10 @@ class AdaptiveSteps:
             self._program(at.level).select(end - at.t, at.t)
             mass, *squares = engine.attempt(at.t)
             allowance = max(self._allowed * dt / self._duration, 1e-150)
-            errors = [math.sqrt(square / (engine.mass or 1)) / allowance for square in squares]
-            if not math.isfinite(mass + sum(errors)):
+            size = min(engine.mass, mass) if engine.may_lose else engine.mass
+            errors = [math.sqrt(square / (size or 1)) / allowance for square in squares]
+            # A step is a change of the state, so what is left of a deep fall is its rounding.
+            if not math.isfinite(mass + sum(errors)) or size < 1e-4 * engine.mass > 1e-250:
                 errors = [1e30] * len(errors)
             estimate = self._estimate(errors, at.level)
             # At a jump in V(t) the error falls no faster than the step. A reserve pays for it.

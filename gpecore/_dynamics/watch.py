@@ -30,6 +30,7 @@ from gpecore._space.extent import extent_of_axis
 from gpecore._space.sampling import LARGEST_ERROR, Flaw
 from gpecore._space.states import (
     State,
+    adopted,
     basis_or_none,
     flaw_of,
     marginals_of,
@@ -38,6 +39,7 @@ from gpecore._space.states import (
 
 HIDDEN_DETAIL = 1e-5  # the error of a spread cloud above which the terms are checked often
 LARGEST_LEAK = 0.03  # the amplitude that may come back out of absorbing ends
+FADE = 400  # times an absorbing end's profile, whose peak is 1: that hides its outer half
 MOST_LOOKS = 500  # in a run, that the cloud's motion may ask for
 
 
@@ -67,7 +69,7 @@ class Watch:
         doubts = [
             Doubt(error * (2 + min(error * top * elapsed, 8) if elapsed else 1), index, cause)
             for (error, index, cause, _), top in zip(
-                mode_doubts(state), self._top_energies, strict=True
+                self._mode_doubts(state), self._top_energies, strict=True
             )
         ]
         doubts += self._images
@@ -93,9 +95,22 @@ class Watch:
             if error > LARGEST_ERROR:
                 self.report(state)
 
+    def _mode_doubts(self, state: State) -> list[Doubt]:
+        """What lies deep in an absorbing end never comes back, and need not be resolved."""
+        doubts = mode_doubts(state)
+        if not self._model.guarded or total_error(doubts) < 0.03 * self._limit:
+            return doubts
+        depth = sum(np.asarray(drain.rate.profile) for drain in self._model.drains if drain.edges)
+        inside = adopted(state.basis, state.psi * np.exp(-FADE * depth), state.t)
+        share = math.sqrt(inside.mass / (state.mass or 1))
+        pairs = zip(doubts, mode_doubts(inside), strict=True)
+        return [min(whole, own._replace(error=share * own.error)) for whole, own in pairs]
+
     def _after_losses(self, state: State, doubts: list[Doubt]) -> list[Doubt]:
         """What is left when most has been absorbed is judged against the whole."""
         model = self._model
+        if model.drains and state.mass < 1e-200 * self._at.reference_mass:
+            return []
         if all(drain.rate.profile is None for drain in model.drains):
             return doubts
         left = min(1.0, state.mass / (self._at.reference_mass or 1))

@@ -11,10 +11,7 @@ from gpecore._base.errors import ConvergenceError, ResolutionWarning, warn_calle
 from gpecore._base.progress import counter
 from gpecore._base.types import Array, Complexes
 from gpecore._physics.equation import Equation
-from gpecore._physics.hamiltonian import Hamiltonian
-from gpecore._physics.linearised import Linearised
 from gpecore._physics.model import Model
-from gpecore._physics.sector import Sector
 from gpecore._physics.terms.base import check_at_rest
 from gpecore._results.advice import resolution_warning
 from gpecore._results.resolution import (
@@ -40,6 +37,7 @@ from gpecore._space.states import (
 from gpecore._stationary.descent import Descent
 from gpecore._stationary.magnetized import descent_for
 from gpecore._stationary.mode_search import Mode, ModeSearch
+from gpecore._stationary.mode_sectors import iterate, searches_for
 from gpecore._stationary.newton import converge_on, linearised_at, mean_spin_of
 
 LARGEST_RESIDUAL, LARGEST_CORRECTION = 0.01, 3e-4  # of a state that is taken to be at rest
@@ -72,18 +70,10 @@ def _polished(model: Model, state: State, threads: int | None) -> tuple[Descent,
     return descent, phases
 
 
-def _on_whole_basis(descent: Descent) -> Linearised:
-    """Modes have any symmetry."""
-    h, own = descent.hamiltonian, linearised_at(descent)
-    whole = Hamiltonian(h.model, Sector(h.model.basis, real=h.sector.real), 0.0, h.threads)
-    return Linearised(whole, h.sector.expand(own.psi), own.levels)
-
-
-def _finished(
-    operator: Linearised, mode: Mode, drifts: list[Complexes]
-) -> tuple[complex, Complexes, Complexes, float]:
+def _finished(search: ModeSearch, mode: Mode) -> tuple[complex, Complexes, Complexes, float]:
     """ω, u, v and the residual."""
-    (value, a, b), weights = mode, operator.hamiltonian.sector.weights
+    (value, a, b), operator, drifts = mode, search.operator, search.drifts
+    weights, expand = operator.hamiltonian.sector.weights, operator.hamiltonian.sector.expand
 
     def inner(left: Array, right: Array) -> float:
         return float(np.vdot(left, weights * right).real)
@@ -106,7 +96,8 @@ def _finished(
     elif norm < 0:
         value, b, norm = -value, -b, -norm
     residual = math.sqrt(2 * (inner(first, first) + inner(second, second)) / size)
-    return value, (a + 1j * b) / math.sqrt(norm), (a - 1j * b).conj() / math.sqrt(norm), residual
+    u, v = (expand(part / math.sqrt(norm)) for part in (a + 1j * b, (a - 1j * b).conj()))
+    return value, u, v, residual
 
 
 def _worst_resolved(model: Model, state: State, modes: list[State]) -> tuple[State, list[Doubt]]:
@@ -178,18 +169,20 @@ def bogoliubov(
     shown = checks.flag("progress", progress)
     with serial_blas, counter(shown, total=count, unit=" modes") as bar:
         descent, phases = _polished(model, state, threads)
-        operator, unit = _on_whole_basis(descent), descent.unit
+        operator, unit = linearised_at(descent), descent.unit
         # A basis breaks a symmetry by about the square of its error.
         slack = 10 * descent.residual + descent.floor
         zero = 10 * slack + unit * min(1e-7, 1e-11 + 100 * total_error(mode_doubts(state)) ** 2)
-        search = ModeSearch(operator, count, unit, max(0.5 * tol * unit, slack), zero)
+        searches = [*searches_for(operator, count, unit, max(0.5 * tol * unit, slack), zero)]
         for _ in range(budget):
-            done = search.iterate()
-            bar.set_postfix_str(f"residual {search.worst:.1e}")
-            bar.update(min(search.converged, count) - bar.n)
+            done = iterate(searches, count)
+            converged = min(count, sum(search.converged for search in searches))
+            bar.set_postfix_str(f"residual {max(search.worst for search in searches):.1e}")
+            bar.update(converged - bar.n)
             if done:
                 break
-        modes = [_finished(operator, mode, search.drifts) for mode in search.modes()]
+        found = [(search, mode) for search in searches for mode in search.modes()]
+        modes = [_finished(*each) for each in sorted(found, key=lambda f: abs(f[1].value))[:count]]
     values, u, v, residuals = map(np.array, zip(*modes, strict=True))
     both = [adopted(model.basis, np.concatenate(pair), state.t) for pair in zip(u, v, strict=True)]
     worst, doubts = _worst_resolved(model, state, both)
@@ -206,7 +199,7 @@ def bogoliubov(
     )
     if not done:
         raise ConvergenceError(
-            f"{search.converged} of {count} modes have converged after {budget} iterations, and "
+            f"{converged} of {count} modes have converged after {budget} iterations, and "
             f"the largest residual is {residuals.max():.1e}: raise max_iterations, or loosen tol",
             result,
         )

@@ -34,12 +34,23 @@ class Mode(NamedTuple):
 
 
 class ModeSearch:
-    """Residuals are to fall below `tol`, and eigenvalues of L within `zero` are symmetries."""
+    """Residuals are to fall below `tol`, and eigenvalues of L within `zero` are symmetries.
+
+    `phases` are the changes iψ of each group, if they lie in the operator's sector.
+    """
 
     def __init__(
-        self, operator: Linearised, count: int, unit: float, tol: float, zero: float
+        self,
+        operator: Linearised,
+        phases: list[Complexes],
+        count: int,
+        unit: float,
+        tol: float,
+        zero: float,
     ) -> None:
-        self._count, self._tol, self._zero = count, tol, zero
+        self.operator, self._tol, self._zero = operator, tol, zero
+        self.most = operator.psi.size - len(phases)
+        self._count, self.done = min(count, self.most), False
         h, psi = operator.hamiltonian, operator.psi
         sides = [(operator, 1), (operator.across, -1)] if h.sector.real else [(operator, 0)]
         self.spaces = [
@@ -49,16 +60,15 @@ class ModeSearch:
         self.zero_modes: list[Mode] = []
         self.drifts: list[Complexes] = []  # null vectors that have no partner, phases included
         self.worst, self.converged = np.inf, 0
-        groups = np.equal.outer(range(h.model.groups), h.model.group_of)
-        phases = [1j * h.per_component(own) * psi for own in groups if psi[own].any()]
-        self._take_out([phase / np.abs(phase).max() for phase in phases])
+        if phases:
+            self._take_out([phase / np.abs(phase).max() for phase in phases])
         self.zero_modes.clear()
         self._random, self._earlier = np.random.default_rng(0), [np.empty((0, 0))] * len(sides)
         self._start()
 
     @property
     def _followed(self) -> int:
-        return max(self._count - len(self.zero_modes), 0) + max(3, self._count // 5)
+        return max(self._count - len(self.zero_modes), 0) + 2 + self._count // 5
 
     def _start(self) -> None:
         block = (self._followed + 1) * 2 // len(self.spaces)
@@ -76,7 +86,28 @@ class ModeSearch:
             else:
                 self._add_noise(space, block)
 
+    def widen(self, more: int) -> None:
+        """Look for more modes."""
+        self._count, self.done = min(self._count + more, self.most), False
+        for space in self.spaces:
+            self._add_noise(space, min(more * 2 // len(self.spaces), space.room))
+
+    @property
+    def sizes(self) -> Reals:
+        """|ω| of the modes wanted, as far as they are known."""
+        values = np.abs(self._found.values[self._found.counted])
+        return np.concatenate([np.zeros(len(self.zero_modes)), values])[: self._count]
+
+    @property
+    def beyond(self) -> float:
+        """A lower bound on |ω| of the next mode, which is known only roughly."""
+        values = np.abs(self._found.values[self._found.counted])
+        following = [*[0.0] * len(self.zero_modes), *values][self._count : self._count + 1]
+        return float(max([self.sizes.max(initial=0), *(0.97 * size for size in following)]))
+
     def _add_noise(self, space: Subspace, count: int) -> None:
+        if not count:
+            return
         rows = self._random.standard_normal((count, space.length))
         for _ in range(3):
             rows = orthonormal(space.allowed(space.softened(rows)), 1e-7 * np.abs(rows).max())
@@ -168,8 +199,7 @@ class ModeSearch:
         large = np.linalg.norm(rows, axis=1) > wanted
         return vectors, rows[large] if large[: count + 1].any() else rows[:0]
 
-    def iterate(self) -> bool:
-        """Returns whether all is found."""
+    def iterate(self) -> None:
         self._solve()
         residuals, values = [*self._mode_residuals()], self._found.values
         squares = np.zeros(len(values))
@@ -190,16 +220,16 @@ class ModeSearch:
             for space in self.spaces:
                 self._add_noise(space, min(2, space.room))
             self._solve()
-            return False
+            return
         if not any(space.room for space in self.spaces) or (
             settled and not large.any() and self.converged >= self._count
         ):
-            return True
+            self.done = True
+            return
         vectors = self._parts(np.hstack([self._found.vectors.real, self._found.vectors.imag]))
         for index, (rows, modes) in enumerate(residuals):
             current = np.concatenate([vectors[index].T, watched[index][0]])
             self._grow(index, np.concatenate([rows[large[modes]], watched[index][1]]), current)
-        return False
 
     def _nulls(self) -> list[Complexes]:
         found = []

@@ -60,6 +60,20 @@ def test_checkpoints_resume_with_their_own_equation_alone(folder, name, tmp_path
     assert_same(resumed, released.run(name), 1e-6 if name == "adaptive" else 1e-12)
 
 
+def test_what_format_two_added(folder, tmp_path):
+    if folder.name == "version1":
+        pytest.skip("it has none of these")
+    pickled = pickle.loads((folder / "later.pickle").read_bytes())
+    assert repr(pickled) == repr(released.later_things())
+    spectrum, ensemble = (gp.load(folder / f"{name}.nc") for name in ("spectrum", "ensemble"))
+    assert_allclose(spectrum.v, pickled["spectrum"].v, rtol=0)
+    assert_allclose(ensemble.error["mass"], pickled["ensemble"].error["mass"], rtol=0)
+    for name, (eq, _) in released.LATER_RUNS.items():
+        path = shutil.copy(folder / f"{name}.nc", tmp_path)
+        resumed, fresh = gp.resume(eq, path, observe={"width": released.width}), released.run(name)
+        assert_allclose(resumed.observables["width"], fresh.observables["width"], 1e-6)
+
+
 def test_every_signature_still_binds(folder):
     now = released.signatures()
     for path, old in json.loads((folder / "signatures.json").read_text()).items():

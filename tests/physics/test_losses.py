@@ -77,3 +77,16 @@ def test_a_checkpoint_tells_a_loss_from_a_potential(tmp_path):
 def test_bad_input(term, state, t, message):
     with pytest.raises(ValueError, match=message):
         gp.evolve(gp.Equation(1, terms=[term()]), state, t)
+
+
+def test_tol_is_relative_to_what_is_left():
+    start = gp.Basis.hermite(8).sample(gaussian, mass=1)
+    for rate, left in ((200, np.exp(-200)), (2000, 0)):
+        final = gp.evolve(gp.Equation(1, terms=[gp.Loss(rate)]), start, 1.0).state
+        assert final.mass == pytest.approx(left, rel=1e-7, abs=1e-240)
+
+
+def test_an_absorber_on_a_hermite_axis():
+    start = gp.Basis.hermite(256).sample(lambda x: gaussian(x / 3) * np.exp(4j * x), mass=1)
+    eq = gp.Equation(1, gamma=0, terms=[gp.Absorber(6)])
+    assert gp.evolve(eq, start, 15, dt=0.05).state.mass < 1e-6

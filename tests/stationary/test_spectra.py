@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpecore as gp
 from gpecore._physics.hamiltonian import hamiltonian_for
 from gpecore._physics.model import Model
-from gpecore._stationary import mode_search
+from gpecore._stationary import mode_search, mode_sectors
 from tests.common import gaussian, noise, unresolved
 from tests.physics.test_terms import TERMS, equation
 
@@ -54,6 +54,7 @@ AT_REST = [name for name, (_, terms) in TERMS.items() if not any(t._restless for
 @pytest.mark.parametrize("name", AT_REST)
 def test_every_term_against_a_dense_solver(name, monkeypatch):
     monkeypatch.setattr(mode_search, "WHOLE", 0)
+    monkeypatch.setattr(mode_sectors, "SMALLEST_DIVIDED", 0)
     eq = equation(name)
     assert_agrees_with_dense(eq, gp.ground_state(eq, hermite((8, 9))), 6)
 
@@ -86,6 +87,20 @@ def test_ground_states(shape, expected):
     norms = u.conj() * weights @ u.T - v.conj() * weights @ v.T
     assert_allclose(norms, np.eye(len(expected)), atol=1e-7)
     assert not found.growth_rates.any()
+
+
+@unresolved
+@pytest.mark.parametrize("gamma", [(1, 9), (1, 1)])
+def test_dividing_by_parity_misses_nothing(gamma, monkeypatch):
+    eq, basis = gp.Equation(2, 8.0, gamma), hermite((44, 41), gamma)
+    stripe = gp.stationary_state(
+        eq, basis.sample(lambda x, y: x * gaussian(x, y), mass=1), basis=basis
+    )
+    whole = gp.bogoliubov(eq, stripe, 9)
+    monkeypatch.setattr(mode_sectors, "SMALLEST_DIVIDED", 0)
+    divided = gp.bogoliubov(eq, stripe, 9)
+    for name in ("frequencies", "growth_rates"):
+        assert_allclose(getattr(divided, name), getattr(whole, name), atol=1e-8)
 
 
 def test_a_dark_soliton():
