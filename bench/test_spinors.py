@@ -76,7 +76,7 @@ def test_time_to_an_accuracy(meter):
     coarse = distance(gp.State(exact.basis, run(W2.duration / 200, 200)), exact)
     assert coarse < 1e-2
     steps = int(200 * (coarse / 1e-6) ** 0.5) if meter.timed else 1
-    how = {"dt": 1 / 21}
+    how = {"dt": 1 / 17, "scheme": gp.schemes.blanes_moan(4)}
     times = meter.times(
         lambda: ours(**how), lambda: run(W2.duration / steps, steps), least_rounds=1
     )

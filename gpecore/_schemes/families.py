@@ -94,7 +94,7 @@ def blanes_moan(order: int) -> Scheme:
 
     linear, nonlinear = _BLANES_MOAN[order]
     chain = interleave(palindrome(linear, order == 4), palindrome(nonlinear, order == 6))
-    return Scheme(f"blanes_moan({order})", int(order), (chain,), needs_kinetic=True)
+    return Scheme(f"blanes_moan({order})", int(order), (chain,), needs_kinetic=order > 4)
 
 
 def yoshida(order: int) -> Scheme:

@@ -92,9 +92,10 @@ def test_every_scheme_keeps_its_order_or_is_refused(name, scheme, n, duration, s
     if name == "SpinOrbit" and scheme.order == 8:
         steps = 40  # each change of the components' basis adds rounding
     start = start_for(eq, gp.Basis(axis, axis))
-    if Model(eq, start.basis).irreversible and not scheme.forward_only:
+    model = Model(eq, start.basis)
+    if model.irreversible and not scheme.forward_only:
         refusal = "negative sub-steps"
-    elif Model(eq, start.basis).coupler and "blanes" in repr(scheme):
+    elif "blanes" in repr(scheme) and (model.splitter or (model.coupler and scheme.order > 4)):
         refusal = "lose its order"
     else:
         order = measured_order(eq, start, scheme, duration, steps)
