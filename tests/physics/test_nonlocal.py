@@ -204,7 +204,7 @@ def test_gradient_flow_keeps_its_order(scheme):
     exact = gp.ground_state(eq, basis, tol=1e-14)
     errors = [
         distance(gp.gradient_flow(eq, exact, 0.24, dt=dt, scheme=scheme).state, exact.state)
-        for dt in (0.02, 0.01)
+        for dt in (0.04, 0.02)
     ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(scheme.order, abs=0.4)
 
