@@ -41,7 +41,8 @@ def test_a_cython_extension_steps_without_the_gil(tmp_path):
         def stepper(*terms):
             return gp.Stepper(gp.Equation(2, 2.0, terms=terms), basis, gp.schemes.affine(4), 0.125)
 
-        for plan in (stepper(), stepper(gp.Drive(lambda x, y: x, np.sin))):
+        drive = gp.Drive(lambda x, y: x, np.sin)
+        for plan in (stepper(gp.Cutoff(8)), stepper(gp.Loss(0.1, 3)), stepper(), stepper(drive)):
             ours, theirs = start.psi.copy(), start.psi.copy()
             assert run(plan, theirs.ravel(), 8) == (0, plan.advance(ours, 8))
             assert (ours == theirs).all()
