@@ -112,7 +112,7 @@ def ground_state(
                 ) from None
             descent, escape = search.lowest_of(found), found.escape
         limit = error_limit(given_tol) if automatic and portable else np.inf
-        model, result, doubts = search.within(descent, limit)
+        model, result, doubts = search.within(descent, limit, seed is not None)
         if result.energy > escape * masses.sum():
             warn_caller(
                 UserWarning(

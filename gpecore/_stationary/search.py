@@ -240,12 +240,14 @@ class Search:
             earlier, descent = descent, self.descent_from(Model(self.eq, basis), result.state)
         raise AssertionError("the basis grows at every attempt, and has limits")
 
-    def within(self, descent: Descent, limit: float) -> tuple[Model, GroundState, list[Doubt]]:
+    def within(
+        self, descent: Descent, limit: float, seeded: bool
+    ) -> tuple[Model, GroundState, list[Doubt]]:
         """Relax, and enlarge the basis for as long as that brings its error towards the limit."""
         errors = [math.inf] * 3
         while True:
             model, result = descent.hamiltonian.model, self.relax(descent)
-            doubts = doubts_at_rest(model, result.state)
+            doubts = doubts_at_rest(model, result.state, excited=seeded)
             errors.append(total_error(doubts))
             if errors[-1] <= limit or errors[-1] > 0.5 * errors[-4]:
                 return model, result, doubts

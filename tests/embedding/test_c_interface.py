@@ -42,10 +42,13 @@ def test_a_cython_extension_steps_without_the_gil(tmp_path):
             return gp.Stepper(gp.Equation(2, 2.0, terms=terms), basis, gp.schemes.affine(4), 0.125)
 
         drive = gp.Drive(lambda x, y: x, np.sin)
-        for plan in (stepper(gp.Cutoff(8)), stepper(gp.Loss(0.1, 3)), stepper(), stepper(drive)):
+        for plan in (stepper(gp.Loss(0.1, 3)), stepper(), stepper(drive)):
             ours, theirs = start.psi.copy(), start.psi.copy()
             assert run(plan, theirs.ravel(), 8) == (0, plan.advance(ours, 8))
             assert (ours == theirs).all()
+        projected, one, other = stepper(gp.Cutoff(8)), start.psi.copy(), start.psi.copy()
+        assert run(projected, one.ravel(), 8) == (0, projected.advance(other, 8))
+        assert abs(one - other).max() < 1e-14  # each call goes to the modes and back
         assert run(plan, theirs.ravel()[1:], 1) == (1, 0)
         assert run(plan, theirs.ravel() * np.nan, 1) == (2, 0)
         assert run(plan, theirs.ravel() * 50, 9)[0] == 3

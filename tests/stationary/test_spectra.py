@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -186,6 +187,15 @@ def test_zeros_that_are_pinned_to_the_nodes_are_noticed():
     seed = hermite(16).sample(lambda x: (2 * x * x - 1) * gaussian(x), mass=1)
     with pytest.warns(gp.ResolutionWarning):
         gp.stationary_state(gp.Equation(1, 10.0), seed, basis=seed.basis)
+
+
+@pytest.mark.parametrize("n", [9, 10, 13, 16, 21])
+def test_an_odd_ground_state_knows_its_error(n):
+    eq, seed = gp.Equation(1, 10.0), hermite(n).sample(lambda x: x * gaussian(x))
+    with warnings.catch_warnings(action="ignore"):
+        rough = gp.ground_state(eq, seed.basis, seed=seed)
+    error = np.sqrt(2 - 2 * abs(gp.overlap(rough, gp.ground_state(eq, seed=seed))))
+    assert error / 10 < rough.basis_error < 10 * error
 
 
 def test_a_branch_is_followed_past_the_greatest_mass():
