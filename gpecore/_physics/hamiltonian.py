@@ -120,11 +120,25 @@ class Hamiltonian:
         part = line.modes.backward(modes, line.at)
         return np.ascontiguousarray(part.real) if self.sector.real else part
 
+    @cached_property
+    def _matrices(self) -> list[Reals | None]:
+        """Most axes are one matrix, and on a small basis the way to it would take as long."""
+        plain = self.unit_masses and not self.sector.slab
+        return [
+            line.hamiltonian(gamma) if plain and not (line.long or is_framed(line.axis)) else None
+            for line, gamma in zip(self.sector.lines, self.gammas, strict=True)
+        ]
+
     def linear(self, psi: Array) -> Array:
         """The part of Hψ that is linear in ψ."""
         total = None if self.potential is None else self.potential * psi
-        for line, gamma in zip(self.sector.whole_lines, self.gammas, strict=True):
-            part = self._along(line, gamma, psi)
+        for line, gamma, matrix in zip(
+            self.sector.whole_lines, self.gammas, self._matrices, strict=True
+        ):
+            if matrix is None:
+                part = self._along(line, gamma, psi)
+            else:
+                part = along(matrix, psi, line.at, self.threads)
             total = part if total is None else np.add(total, part, out=total)
         assert total is not None
         for linear_part in self.model.operators:

@@ -1,5 +1,6 @@
 """A scheme as data, and the algebra of its weights."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -136,6 +137,7 @@ class Recipe:
     order: int = 2  # the highest among the rows
 
 
+@functools.lru_cache(64)
 def recipe_of(scheme: Scheme, estimates: int = 0) -> Recipe:
     """Estimate k is the difference between the orders q - 2k and q - 2k - 2, from k = 0."""
     counts = makeup_of(scheme).substeps

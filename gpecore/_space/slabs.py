@@ -33,7 +33,7 @@ class Whole:
         return values if self.team is None else self.team.reduced(values, how)[()]
 
     def everywhere(self, condition: object) -> bool:
-        return not self.total(not condition)
+        return bool(condition) if self.team is None else not self.total(not condition)
 
     def jointly(self, purpose: object) -> AbstractContextManager[None]:
         return nullcontext() if self.team is None else self.team.jointly(purpose)

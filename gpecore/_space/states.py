@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -508,7 +509,7 @@ def slab_of(basis: Basis) -> Whole:
 
 def team_among(*things: object) -> Team | None:
     """That of the first split basis, or of the first state or result on one."""
-    for thing in things:
+    for thing in things if "mpi4py.MPI" in sys.modules else ():
         for holder in ("state", "_basis"):
             thing = getattr(thing, "__dict__", {}).get(holder, thing)
         if isinstance(thing, Basis) and thing._slab:

@@ -31,16 +31,22 @@ class Separable:
             own = line.kept if self._sector.slab else slice(None)
             self.energies = self.energies + shaped(energies[own] - energies.min(), line.at)
 
+        self._steps = [
+            [self._step(index, back) for index in range(len(transforms))] for back in (False, True)
+        ]
+
+    def _step(self, index: int, back: bool) -> Callable[[Array], Array]:
+        line, matrices, slab = self._sector.lines[index], self._matrices[index], self._sector.slab
+        f: Callable[[Array], Array]
+        if matrices is None:
+            f = partial(line.modes.backward if back else line.modes.forward, at=line.at)
+        else:
+            f = partial(along, matrices[back], axis=line.at, threads=self._threads)
+        return partial(slab.along, index, f) if slab else f
+
     def _through(self, values: Array, back: bool) -> Array:
-        for index, (line, matrices) in enumerate(
-            zip(self._sector.lines, self._matrices, strict=True)
-        ):
-            f: Callable[[Array], Array]
-            if matrices is None:
-                f = partial(line.modes.backward if back else line.modes.forward, at=line.at)
-            else:
-                f = partial(along, matrices[back], axis=line.at, threads=self._threads)
-            values = self._sector.slab.along(index, f, values)
+        for step in self._steps[back]:
+            values = step(values)
         return values
 
     def to_modes(self, values: Array) -> Array:

@@ -60,6 +60,7 @@ def test_ranks_share_the_chains_and_fail_together(ranks, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_ctrl_c_on_one_rank_and_a_collapse_end_all_alike():
     run_python(
         """

@@ -119,6 +119,7 @@ def test_resume_is_bit_for_bit(tmp_path, how, start):
         assert_same_run(gp.resume(EQ, path, observe=OBSERVE), whole)
 
 
+@pytest.mark.slow
 def test_real_kills_leave_a_good_file(tmp_path):
     path, delays = tmp_path / "run.nc", random.Random(0)
     call = "gp.evolve(eq, start, 6, save_at=np.linspace(0, 6, 7), keep_states=True, tol=1e-7{})"

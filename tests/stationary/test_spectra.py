@@ -198,6 +198,7 @@ def test_an_odd_ground_state_knows_its_error(n):
     assert error / 10 < rough.basis_error < 10 * error
 
 
+@pytest.mark.slow
 def test_a_branch_is_followed_past_the_greatest_mass():
     eq, masses = gp.Equation(3, -1.0), []
     state = gp.Basis(*[gp.Fourier(48, (-5, 5))] * 3).sample(gaussian, mass=3)
