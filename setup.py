@@ -39,6 +39,7 @@ UNSAFE_FLAGS = re.compile(
 X86_SETS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "-mfma"]}
 # The kernels' helpers must melt into their loops, whatever the compiler thinks of their size.
 KERNEL_FLAGS = ["-DCYTHON_INLINE=inline __attribute__((always_inline))"]
+PRECISIONS = {"kernels": [], "single": ["-DSINGLE=1"]}
 THREADED = ["gpecore._engine", "gpecore._transforms", "gpecore._algebra"]
 
 SHARED_SOURCES = [
@@ -131,7 +132,8 @@ if __name__ == "__main__":
         cmdclass={"build_ext": BuildWithOpenMP},
         ext_modules=cythonize(
             [
-                extension("kernels", f"kernels_{name}", flags + KERNEL_FLAGS)
+                extension("kernels", f"{kind}_{name}", flags + KERNEL_FLAGS + precision)
+                for kind, precision in PRECISIONS.items()
                 for name, flags in instruction_sets().items()
             ]
             + [extension("engine", "engine", [])]

@@ -31,6 +31,8 @@ class Pass:
     ) -> Pass: ...
     @staticmethod
     def mix(diagonal: bool) -> Pass: ...
+    @property
+    def calls_python(self) -> bool: ...
     def crosswise(self) -> None: ...
     def only(self, first: int, last: int) -> Pass: ...
 
@@ -84,14 +86,21 @@ class Pointwise:
         rate: complex,
         beta: Reals,
         offsets: Reals,
-        sources: Sequence[tuple[Reals | None, float, float, int, int]],
+        sources: Sequence[tuple[Reals | None, float, float, int, int, int]],
         stages: Sequence[tuple[str, int, int, int, tuple[float, float], float, float]],
-        amplitudes: Callable[[Reals], Reals] | None,
-        move: Callable[[float], None] | None,
+        amplitudes: Callable[[Reals], tuple[Reals, bool]] | None,
         separable: Sequence[tuple[Reals | None, Reals | None]],
         diluted: bool,
         convolutions: Sequence[Convolution],
         changes_density: bool,
+    ) -> None: ...
+    def set_moving(
+        self,
+        kernels: object,
+        places: Sequence[Array | None],
+        nodes: Reals,
+        move: Callable[[float], None],
+        blame: Callable[[], None],
     ) -> None: ...
 
 class Schedule:
@@ -149,6 +158,7 @@ class Engine(Advancer):
     cross: Callable[[bool, bool, bool], None]
     total: Callable[[list[float]], list[float]]
     may_lose: bool
+    whole_chains: bool
     exchange: Callable[[bool], None] | None
     drift: float
     reference_mass: float
@@ -172,7 +182,7 @@ class Engine(Advancer):
         state: Reals,
         spare: Reals | None,
         estimates: Reals,
-        deltas: Reals | None,
+        chains: Reals,
         weights: Reals,
         factors: Reals,
         sums: Reals,

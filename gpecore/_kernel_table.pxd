@@ -1,16 +1,23 @@
 # What the engine and the per-instruction-set kernels share.
 #
-# A state is `components * parts` planes of `plane` doubles: real and imaginary parts lie apart,
+# A state is `components * parts` planes of `plane` reals: real and imaginary parts lie apart,
 # and a real state has one part. Padding is zero and stays zero. psi = base + delta, and flows add
 # their changes to delta alone; or, where there is no delta, to base.
 
+cdef extern from "precision.h":
+    # A float in the kernels of single precision. The engine serves both kinds and reads no value:
+    # to it a real is a double, and so it counts memory in words of eight bytes.
+    ctypedef double real
+
 cdef enum:
+    BLOCK = 1024  # reals of a plane in one item of a sum over the state
+    MOST_ESTIMATES = 2
     CHUNK = 256  # nodes that a pointwise flow takes at a time
     MOST_FLOWS = 66  # in one visit
 
 cdef struct Field:
-    double* base
-    double* delta
+    real* base
+    real* delta
     Py_ssize_t plane
     int components
     int parts
@@ -37,14 +44,14 @@ cdef struct Sweep:
     int blocks               # 2 when folded into even and odd halves, else 1
     Py_ssize_t modes         # per block
     Py_ssize_t pitch         # of the matrices' rows
-    const double* forward    # (blocks, modes, pitch); transposed when there is one line
-    const double* backward
+    const real* forward      # (blocks, modes, pitch); transposed when there is one line
+    const real* backward
     Py_ssize_t groups        # the lines come in groups,
     Py_ssize_t group_stride
     Py_ssize_t lines         # this many in each, a multiple of the vector width
     Py_ssize_t line_stride
     Py_ssize_t tile_lines    # lines worked on together
-    Py_ssize_t tile_plane    # doubles from one plane of a tile to the next
+    Py_ssize_t tile_plane    # reals from one plane of a tile to the next
     const int* radices       # of the fast transform
     int stages
     const int* pairs         # rows that hold the wavenumbers k and -k
@@ -56,11 +63,26 @@ cdef struct Sweep:
 
 # strength * profile * |psi|^power, for one component, for all (-1), or (-2) for a stage alone.
 cdef struct Source:
-    const double* profile    # NULL for 1
+    const real* profile      # NULL for 1
     double strength
     double power
     int component
     int amplitude            # index of the time-dependent factor, or -1
+    int formula              # if the profile moves, the index of where its formula starts; or -1
+
+# The nodes of a tile, on which a formula is evaluated.
+cdef struct Patch:
+    const int* places        # (axes, place_pitch): the first node of each line, along each axis
+    Py_ssize_t place_pitch
+    int axis                 # along which the lines run
+    Py_ssize_t rows
+    Py_ssize_t lines
+    Py_ssize_t nodes         # of each line
+    const double* lone_nodes  # in 1D, the coordinates
+    bint narrow              # whether the result is of floats
+    void* result
+
+ctypedef void (*Evaluate)(const double* formula, const Patch*, double* registers) noexcept nogil
 
 cdef enum Action:
     TURN           # the phases, from all the sources and beta
@@ -97,8 +119,11 @@ cdef struct Local:
     # One source, or -1 for none, is a sum over the axes, and has no plane. For each axis it has
     # a value for every row of a tile, plus one for every line.
     int separable
-    const double* along[3]
-    const double* across[3]
+    const real* along[3]
+    const real* across[3]
+    Evaluate evaluate        # NULL if no profile moves. It always works in double precision
+    const int* places[3]     # for the patches of a sweep along each axis
+    const double* nodes
 
 cdef enum Kind:
     LINEAR, POINTWISE, MIXING, SCALING
@@ -106,11 +131,12 @@ cdef enum Kind:
 
 cdef struct TileFlow:
     Kind kind
-    const double* table      # the amplitudes, for a pointwise flow; the weights, for a density
+    const real* table
+    const double* numbers    # a pointwise flow's amplitudes and formulas; a density's weights
     # A pointwise flow closes one Strang step and opens the next, with its stages in reverse.
     double closing
     double opening
-    double* plane
+    real* plane
     const Sweep* sweep
 
 # One pass over memory: each tile of a sweep's lines is loaded once, and takes all these flows.
@@ -118,6 +144,7 @@ cdef struct Visit:
     const Sweep* sweep
     const Local* local       # NULL if no flow is pointwise
     Field field
+    const real* source       # from which base is read: itself, but at the start of a whole chain
     bint fresh               # delta is to be read as zero
     int order                # what is iterated must be right to this order
     bint trial               # the state is left as it was
@@ -131,9 +158,9 @@ cdef struct Waves:
     int blocks               # FFT: even and odd wavenumbers of a padded line. Matrices: +k and -k
     bint folded              # whether the matrices act on the even and odd parts
     Sweep fft                # no stages if it is by matrices
-    const double* twists     # exp(-i pi j / modes)
-    const double* forward    # (blocks, modes, nodes or their half)
-    const double* backward   # the other way round
+    const real* twists       # exp(-i pi j / modes)
+    const real* forward      # (blocks, modes, nodes or their half)
+    const real* backward     # the other way round
 
 # A real plane, convolved in place. The spectrum holds a slab for each wavenumber of x that is not
 # negative, and in 2D one slab in all. A slab is (vectors along z, rows, real and imaginary, lanes).
@@ -145,14 +172,14 @@ cdef struct Convolving:
     Py_ssize_t pair_count
     bint packed              # all is real, so the two parts hold two slabs
     double contact           # the field has this multiple of the density too
-    double* plane
+    real* plane
     Py_ssize_t node_stride   # in the plane, along the first axis
     Py_ssize_t row_stride    # and along the second
     Py_ssize_t vectors       # along the last axis
-    double* spectrum
+    real* spectrum
     Py_ssize_t mode_stride   # in the spectrum, along the first axis
     Py_ssize_t column_stride  # and from one vector along the last axis to the next
-    const double* table      # (slabs, rows / lanes, last axis's rows, 1 or 2 if packed, lanes)
+    const real* table        # (slabs, rows / lanes, last axis's rows, 1 or 2 if packed, lanes)
 
 cdef enum ConvolvingPass:
     TO_SPECTRUM, THROUGH_TABLE, TO_PLANE
@@ -187,15 +214,48 @@ cdef struct Projecting:
     double* rows             # (x parity, y parity, y node, component, part, z parity, z mode)
     double* values           # (z parity, x parity, y parity, y node, component, part, z node)
 
+cdef enum Copy:
+    LOAD, STORE, STORE_SUM, LOAD_CHANGE
+
+# Between a plain C-ordered array and the planes.
+cdef struct Copying:
+    Copy what
+    Field field
+    Py_ssize_t shape[3]
+    Py_ssize_t strides[2]
+    void* values
+    bint narrow              # whether those are reals too, and not doubles
+
+# Weighted sums of chains: the step, and the estimates of its error.
+cdef struct Summing:
+    real* totals[1 + MOST_ESTIMATES]
+    int estimates
+    const real* chains       # (count, size): those that are ready
+    int count
+    Py_ssize_t size
+    const real* weights      # (1 + estimates, weight_pitch), from the first of those chains
+    int weight_pitch
+    bint fresh               # whether the totals are to be read as zero
+    const real* base         # is added to the step, unless it is NULL
+    bint finish              # whether to take the squared norms. The estimates are then not stored
+    int planes
+    Py_ssize_t plane
+    # The nodes' weights repeat along a plane, times one factor for each period.
+    const double* node_weights
+    const double* factors
+    Py_ssize_t period
+    Py_ssize_t period_blocks
+    double* norms            # (blocks, 1 + MOST_ESTIMATES)
+
 cdef struct KernelTable:
-    void (*project)(const Projecting*, const double* box, double* result) noexcept nogil
     void (*visit)(const Visit*, Py_ssize_t first_tile, Py_ssize_t last_tile,
-                  double* scratch) noexcept nogil
+                  real* scratch) noexcept nogil
     void (*convolve)(const Convolving*, ConvolvingPass, Py_ssize_t first, Py_ssize_t last,
-                     double* scratch) noexcept nogil
+                     real* scratch) noexcept nogil
+    void (*copy)(const Copying*, Py_ssize_t first_row, Py_ssize_t last_row) noexcept nogil
+    void (*add_up)(const Summing*, Py_ssize_t first_block, Py_ssize_t last_block) noexcept nogil
+    # These are NULL in single precision.
+    void (*project)(const Projecting*, const double* box, double* result) noexcept nogil
     void (*multiply)(const Multiplying*, Py_ssize_t first_vector, Py_ssize_t last_vector,
                      double* scratch) noexcept nogil
-    void (*accumulate)(double* total, const double* values, double weight, bint fresh,
-                       Py_ssize_t count) noexcept nogil
-    double (*weighted_squares)(const double* values, const double* weights,
-                               Py_ssize_t count) noexcept nogil
+    Evaluate evaluate

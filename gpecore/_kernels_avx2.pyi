@@ -2,6 +2,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 lanes: int
+dtype: str
+operations: dict[str, int]
 table: object
 
 def expm1_in_place(values: NDArray[np.complex128]) -> None: ...

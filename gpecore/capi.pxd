@@ -11,6 +11,7 @@ cdef extern from "gpecore.h":
         GPECORE_CALLBACK_FAILED
         GPECORE_IMPORT_FAILED
         GPECORE_WRONG_VERSION
+        GPECORE_WRONG_PRECISION
 
     ctypedef struct gpecore_plan:
         pass
@@ -22,4 +23,6 @@ cdef extern from "gpecore.h":
     size_t gpecore_plan_size(gpecore_plan* plan) nogil
     int gpecore_advance(gpecore_plan* plan, double* psi, size_t size, long long steps,
                         double* t) nogil
+    int gpecore_advance_single(gpecore_plan* plan, float* psi, size_t size, long long steps,
+                               double* t) nogil
     const char* gpecore_error_message(int error) nogil

@@ -30,6 +30,14 @@ def instruction_set() -> str:
     return name
 
 
+def kernels(single: bool = False) -> ModuleType:
+    """The module of that instruction set, in double or in `single` precision."""
+    name = instruction_set()
+    return (
+        importlib.import_module(f"gpecore._single_{name}") if single else runnable_kernels()[name]
+    )
+
+
 def _running_mpi() -> Any:
     mpi = sys.modules.get("mpi4py.MPI")
     return mpi if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None

@@ -124,7 +124,8 @@ class AdaptiveSteps:
             dt = abs(end - at.t)
             share = dt / self._duration
             allowance = max(allowed * share, 1e-150)
-            errors = [error / allowance for error in propagator.attempt(at.t, end - at.t, at.level)]
+            errors = propagator.attempt(at.t, end - at.t, at.level, allowance)
+            errors = [error / allowance for error in errors]
             if not math.isfinite(sum(errors)):
                 errors = [1e30] * len(errors)
             is_long = at.level >= FEWEST_SUBSTEPS

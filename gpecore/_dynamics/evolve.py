@@ -6,10 +6,11 @@ from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from gpecore._base import checks, limits
 from gpecore._base.blas import serial_blas
+from gpecore._base.precision import SINGLE, check_range, is_single
 from gpecore._base.seeds import Seed, key_from
 from gpecore._dynamics.following import refuse_moving_absorber, run_for
 from gpecore._dynamics.ranks import together
@@ -63,6 +64,7 @@ def evolve(
     adapt: bool = False,
     rng: Seed = None,
     max_seconds: float | None = None,
+    dtype: DTypeLike = np.complex128,
 ) -> Evolution:
     """Evolve a state from ``state.t`` to `t_final`, forwards or backwards.
 
@@ -114,6 +116,9 @@ def evolve(
     max_seconds : float, optional
         Past this wall-clock time, write any checkpoint and stop with a `ConvergenceError` that
         holds the run so far.
+    dtype : np.complex128 or np.complex64
+        The precision of the steps. States and observables are in double precision either way.
+        With ``np.complex64`` the default `tol` is 1e-4, and one that rounding forbids is refused.
 
     Returns
     -------
@@ -143,7 +148,10 @@ def evolve(
             nonzero_mass(state, "state")
         start = Position(state.t, state.t, noise_key=key_from(rng, bool(model.noise)))
         asked: Any = state.t, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, tol
-        task = checked_task(model, Task._make((*asked, adapt)))
+        task = checked_task(model, Task._make((*asked, adapt, is_single(dtype))))
+        if task.single:
+            peak = float(model.slab.total(np.abs(state.psi).max(), "MAX"))
+            check_range(SINGLE, [peak * peak], "the state's density")
         options = checked_options(callback, progress, threads, checkpoint, ranks, max_seconds)
         checkpoint = options.checkpoint
         observers = checked_observers(observe)

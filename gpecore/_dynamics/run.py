@@ -33,7 +33,7 @@ from gpecore._resolution import settings
 from gpecore._results.fingerprint import fingerprint, history
 from gpecore._results.recording import Recorder
 from gpecore._results.results import Evolution, parameters_of
-from gpecore._results.task import Position, Progress, Task
+from gpecore._results.task import Position, Progress, Task, check_single_tol
 from gpecore._space.basis import Basis
 from gpecore._space.states import State, stack_of
 
@@ -166,6 +166,7 @@ class Run:
             self._options.ranks,
             at.noise_key,
             at.parities,
+            self.task.single,
         )
         self._propagator = propagator_for(model, method)
         return self._propagator.start(state, at)
@@ -211,6 +212,8 @@ class Run:
         if not self.at.next_dt and self._duration and isinstance(self._steps, AdaptiveSteps):
             parts = self._recorder.energy_parts(self.state)
             self.at.first_frequency = sum(map(abs, parts.values())) / (self.state.mass or 1)
+            if self.task.single:
+                check_single_tol(self.task, self.at.first_frequency)
             self._steps.start(self.at)
         self._checkpoint(now=True)
         shown = self._options.progress and self._options.ranks.leads

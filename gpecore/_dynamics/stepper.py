@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from gpecore import _engine
 from gpecore._base import checks
 from gpecore._base.blas import serial_blas
 from gpecore._base.errors import warn_caller
+from gpecore._base.precision import is_single
 from gpecore._base.seeds import Seed, key_from
 from gpecore._base.types import Complexes
 from gpecore._dynamics.propagators.base import Method
@@ -30,7 +31,6 @@ from gpecore._space.basis import Basis, marked
 from gpecore._space.collective import collective
 from gpecore._space.states import State
 
-_COMPLEX = np.dtype(complex)
 _BUSY = "another thread is using this Stepper: give each thread its own"
 _NO_TIME = checks.Default(0.0)
 
@@ -51,6 +51,8 @@ class Stepper:
         None picks a count from the size of the problem.
     rng : int or numpy.random.Generator, optional
         For `Noise`, which goes on from call to call.
+    dtype : np.complex128 or np.complex64
+        The precision of the steps, and the type of the arrays that `advance` takes.
     """
 
     @collective
@@ -63,6 +65,7 @@ class Stepper:
         *,
         threads: int | None = 1,
         rng: Seed = None,
+        dtype: DTypeLike = np.complex128,
     ) -> None:
         self._model = model = Model(eq, marked(basis, False))
         self._team = model.slab.team
@@ -73,9 +76,12 @@ class Stepper:
             raise ValueError("dt must not be zero: give the length of a step")
         if self._dt < 0 and model.irreversible:
             raise ValueError(f"dt must be positive: {model.irreversible} cannot run backwards")
+        single = is_single(dtype)
+        self._dtype = np.dtype(np.complex64 if single else np.complex128)
         if self._team:
-            self._team.meet((scheme, self._dt))
-        method = Method(scheme, False, threads, Ranks(), key_from(rng, bool(model.noise)))
+            self._team.meet((scheme, self._dt, single))
+        key = key_from(rng, bool(model.noise))
+        method = Method(scheme, False, threads, Ranks(), key, (), single)
         with serial_blas:
             self._propagator = propagator_for(model, method)
             self._engine = self._propagator.advancer(self._dt)  # the C interface knows this name
@@ -106,6 +112,11 @@ class Stepper:
         return self._dt
 
     @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the arrays that it steps."""
+        return self._dtype
+
+    @property
     def t(self) -> float:
         """The time at which the last `advance` left its array, also if an exception ended it."""
         return self._engine.time
@@ -123,7 +134,7 @@ class Stepper:
         Parameters
         ----------
         psi : ndarray
-            Writable, C-contiguous and complex128.
+            Writable, C-contiguous, and of the Stepper's `dtype`.
         steps : int
         t : float
             The time of `psi`. Without it every call starts at 0: a loop of such calls gets one
@@ -139,7 +150,7 @@ class Stepper:
                 return self.advance(psi, steps, t)
         if not (
             type(psi) is np.ndarray
-            and psi.dtype is _COMPLEX
+            and psi.dtype is self._dtype
             and psi.shape == self._shape
             and psi.flags.carray
         ):
@@ -180,10 +191,10 @@ class Stepper:
         return reached
 
     def _check_array(self, psi: object) -> None:
-        remedy = "it is changed in place, so pass np.array(psi, complex, order='C')"
-        if not isinstance(psi, np.ndarray) or psi.dtype != _COMPLEX:
+        remedy = f"it is changed in place, so pass np.array(psi, np.{self._dtype}, order='C')"
+        if not isinstance(psi, np.ndarray) or psi.dtype != self._dtype:
             kind = getattr(psi, "dtype", type(psi).__name__)
-            raise TypeError(f"psi must be a complex128 array, not {kind}: {remedy}")
+            raise TypeError(f"psi must be a {self._dtype} array, not {kind}: {remedy}")
         if psi.shape != self._shape:
             raise ValueError(f"psi has shape {psi.shape}: this Stepper needs {self._shape}")
         if not psi.flags.carray:
@@ -232,7 +243,7 @@ class Stepper:
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self.equation, self.basis, self._scheme, self._dt
-        return partial(Stepper, threads=self._threads, rng=self._rng), arguments
+        return partial(Stepper, threads=self._threads, rng=self._rng, dtype=self._dtype), arguments
 
     def __repr__(self) -> str:
         return f"Stepper({self.equation}, shape={self._shape}, {self._scheme}, dt={self._dt:g})"

@@ -94,7 +94,7 @@ def write_checkpoint(checkpoint: Checkpoint, progress: Progress) -> None:
         writer.attributes(
             {f"run_{name}": getattr(task, name) for name in _TASK}
             | {key: _stored(getattr(at, name), kind) for key, (name, kind) in _FIELDS.items()}
-            | {"run_parities": at.parities}
+            | {"run_parities": at.parities, "run_single": 1 if task.single else None}
             | {"run_id": run_id, "run_every_seconds": checkpoint.every_seconds}
         )
         if isinstance(so_far.states, StoredStates):
@@ -195,6 +195,7 @@ def read_checkpoint(source: Path, comm: Any = None) -> tuple[Checkpoint, Progres
             keep_states=isinstance(so_far.states, StoredStates),
             breaks=tuple(reader.array("run_breaks").tolist()) if "run_breaks" in reader else (),
             adapt="run_first_basis" in reader,
+            single=reader.optional("run_single") is not None,
         )
         return Checkpoint(source, reader.attribute("run_every_seconds")), Progress(
             task,

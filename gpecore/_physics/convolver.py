@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from gpecore import _engine
 from gpecore._base import limits, machine
 from gpecore._base.memory import aligned_zeros, round_up
+from gpecore._base.precision import SINGLE, narrowed
 from gpecore._base.types import Array, Reals
 from gpecore._physics.kernels import Kernel
 from gpecore._physics.lines import Line
@@ -45,6 +47,7 @@ class Convolver:
         self._contact = contact
         self.slab = slab
         self._kernels = kernels
+        self._dtype = np.dtype(kernels.dtype)
         self._dim = len(lines)
         self._waves = waves = [no_axis()] * (len(lines) == 1) + [
             waves_on(
@@ -73,9 +76,9 @@ class Convolver:
             self._series = frame.interval.fitted(
                 lambda t: tabulated(frame.widths(t)), frame.accuracy
             )
-            self._table = aligned_zeros(*self._series.coefficients.shape[1:])
+            self._table = aligned_zeros(*self._series.coefficients.shape[1:], dtype=self._dtype)
         elif len(own):
-            self._table = tabulated(np.ones(self._dim))
+            self._table = narrowed(tabulated(np.ones(self._dim)), self._dtype)
 
     def move_to(self, t: float) -> None:
         """Make the table that of this time, in a frame."""
@@ -129,7 +132,9 @@ class Convolver:
         inner, of_k = make(self._own_pairs, slab.shape[1])
         # In 2D, y runs across the lanes, and no stride describes that.
         plain = [
-            view if self._dim == 3 else np.zeros((len(view), 2, math.prod(view.shape[2:])))
+            view
+            if self._dim == 3
+            else np.zeros((len(view), 2, math.prod(view.shape[2:])), self._dtype)
             for view in (of_y, of_k)
         ]
         own = slice(slab.own_crosswise.stop - slab.own_crosswise.start)
@@ -180,17 +185,23 @@ class Convolver:
         if self._dim == 3:
             column = row * (ys + 1)
             modes = vectors * column + row
-            spectrum = aligned_zeros(pairs, modes)
+            spectrum = aligned_zeros(pairs, modes, dtype=self._dtype)
             view = spectrum[:, :-row].reshape(pairs, vectors, ys + 1, row)[:, :, :ys]
             work += vectors * row * (_rows_of(waves[1], lanes) + lanes)
         else:
             modes = row
             column = row * (round_up(pairs, lanes) + 1)
-            spectrum = aligned_zeros(vectors, column // row, 2, lanes)
+            spectrum = aligned_zeros(vectors, column // row, 2, lanes, dtype=self._dtype)
             view = spectrum[:, :pairs].transpose(1, 2, 0, 3)
         passes = _engine.Convolution(
             self._kernels.table,
-            waves=waves,
+            waves=[
+                each._replace(
+                    forward=narrowed(each.forward, self._dtype),
+                    backward=narrowed(each.backward, self._dtype),
+                )
+                for each in waves
+            ],
             pairs=self._pairs,
             packed=self._packed,
             plane=plane,
@@ -199,7 +210,7 @@ class Convolver:
             spectrum=spectrum,
             spectrum_strides=(modes, column),
             table=self._table,
-            scratch=aligned_zeros(threads, round_up(work, 8)),
+            scratch=aligned_zeros(threads, round_up(work, 16), dtype=self._dtype),
             weights=weights,
             contact=self._contact,
             rows=ys if self._dim == 3 else 1,
@@ -208,21 +219,26 @@ class Convolver:
 
 
 def convolver_for(
-    kernel: Kernel, lines: Sequence[Line], negative: bool, slab: Partition, frame: Frame | None
+    kernel: Kernel,
+    lines: Sequence[Line],
+    negative: bool,
+    slab: Partition,
+    frame: Frame | None,
+    dtype: np.dtype[Any],
 ) -> Convolver:
     """The convolver of a kernel whose strength is positive or `negative`. The last few are kept."""
     # Far out, Hermite nodes are too sparse for the highest waves, and would feel their own density
     # several times over. With the strongest attraction taken out, that can only repel.
     sparse = not all(line.modes.evenly_spaced for line in lines)
     contact = kernel.contact[negative] if sparse else 0.0
-    kernels = machine.runnable_kernels()[machine.instruction_set()]
+    kernels = machine.kernels(dtype == SINGLE)
     if frame:
         return Convolver(kernel, lines, kernels, contact, slab, frame)
     kept: dict[object, Convolver] = lines[0].modes.kept("convolvers", dict)
     key = (
         kernel,
         contact,
-        kernels.lanes,
+        kernels,
         slab.team,
         *((line.axis, line.parity, line.odd_density) for line in lines),
     )

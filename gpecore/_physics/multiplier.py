@@ -21,7 +21,7 @@ class Multiplier:
     """It acts on arrays of one shape. Their modes are in the FFT's order, and not normalised."""
 
     def __init__(self, line: Line, shape: tuple[int, ...], threads: int) -> None:
-        kernels = machine.runnable_kernels()[machine.instruction_set()]
+        kernels = machine.kernels()
         n = line.n
         waves = by_fft(n, WaveGrid(np.empty(0), 1.0, n // 2, True))
         self._line = line

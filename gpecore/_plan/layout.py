@@ -1,17 +1,19 @@
 """Where the engine keeps each node: planes, padded for whole vectors and against cache clashes."""
 
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from gpecore._base.memory import CACHE_LINE, aligned_zeros, round_up
+from gpecore._base.precision import narrowed
 from gpecore._base.types import Array, Reals
 from gpecore._space.spectral import outer_product
 
 
 class Lines(NamedTuple):
-    """Where the lines along one axis lie, and their tiles. Strides are in doubles."""
+    """Where the lines along one axis lie, and their tiles. Strides are in reals."""
 
     axis: int
     lone: bool
@@ -29,22 +31,25 @@ class Lines(NamedTuple):
 class Layout:
     """The padded plane that holds one real number for each node. Every basis is laid out as 3D."""
 
-    def __init__(self, shape: tuple[int, ...], lanes: int) -> None:
-        self.lanes = lanes
+    def __init__(self, shape: tuple[int, ...], kernels: ModuleType) -> None:
+        self.lanes: int = kernels.lanes
+        self.dtype = np.dtype(kernels.dtype)
+        self.cache_line = line = CACHE_LINE // self.dtype.itemsize
+        lanes = self.lanes
         self.dim = len(shape)
         self.shape = (1,) * (3 - self.dim) + shape
         slabs, rows, columns = self.shape
         # Strides that are large powers of two would send a line's nodes to the same cache sets.
         self.row_length = self.pitch = round_up(columns, lanes)
-        if self.dim > 1 and self.pitch % 128 == 0:
-            self.pitch += CACHE_LINE
-        self.slab_rows = rows + (self.dim == 3 and rows * self.pitch % 128 == 0)
+        if self.dim > 1 and self.pitch % (16 * line) == 0:
+            self.pitch += line
+        self.slab_rows = rows + (self.dim == 3 and rows * self.pitch % (16 * line) == 0)
         self.strides = (self.slab_rows * self.pitch, self.pitch)
         self.rows = round_up(slabs * self.slab_rows, lanes) if self.dim > 1 else 1
-        self.plane = round_up(self.rows * self.pitch, CACHE_LINE)
+        self.plane = round_up(self.rows * self.pitch, line)
         self.used = slabs * self.strides[0]
-        if self.plane % 256 == 0:
-            self.plane += 5 * CACHE_LINE
+        if self.plane % (32 * line) == 0:
+            self.plane += 5 * line
 
     def nodes_of(self, plane: Reals) -> Reals:
         """A view of a plane without its padding."""
@@ -59,10 +64,18 @@ class Layout:
         padded = whole.reshape(-1, slabs, self.slab_rows, self.pitch)[:, :, :rows]
         return padded if self.dim == 3 else padded[:, 0, :, :columns]
 
+    def zeros(self, *shape: int) -> Reals:
+        """An array of the kernels' reals."""
+        return aligned_zeros(*shape, dtype=self.dtype)
+
+    def narrowed(self, values: Array) -> Array:
+        """In the kernels' precision."""
+        return narrowed(values, self.dtype)
+
     def padded(self, values: Array | float) -> Reals:
         """A new plane with these values."""
-        plane = aligned_zeros(self.plane)
-        self.nodes_of(plane)[...] = values
+        plane = self.zeros(self.plane)
+        self.nodes_of(plane)[...] = self.narrowed(np.asarray(values))
         return plane
 
     def lines_along(self, at: int, by_first_two: bool, tile_lines: int) -> Lines:
@@ -96,14 +109,12 @@ class Layout:
             stride = self.strides[0]
             lines = rows * self.pitch
         # The planes of a tile start in different sets of the cache.
-        plane = round_up(tile_rows * tile_lines, 2 * CACHE_LINE) + 9 * CACHE_LINE
+        plane = round_up(tile_rows * tile_lines, 2 * self.cache_line) + 9 * self.cache_line
         where = stride, groups, group_stride, lines, line_stride
         return Lines(at + self.dim, self.dim == 1, nodes, tile_rows, *where, tile_lines, plane)
 
-    def apart(self, lines: Lines, values: Sequence[Reals]) -> tuple[Reals, Reals]:
-        """A sum of one function of each axis, as a share for each row of a tile and a share for
-        each line.
-        """
+    def first_nodes(self, lines: Lines) -> Array:
+        """For each axis, the index of each line's first node. Padding repeats the last node."""
         starts = np.add.outer(
             np.arange(lines.groups) * lines.group_stride, np.arange(lines.lines) * lines.line_stride
         ).ravel()
@@ -112,11 +123,18 @@ class Layout:
             starts % self.strides[0] // self.pitch,
             starts % self.pitch,
         )
-        across = np.zeros(len(starts))
-        for axis, (own, place) in enumerate(zip(values, places[-self.dim :], strict=True)):
+        return np.asarray(np.minimum(places, np.array(self.shape)[:, None] - 1))[-self.dim :]
+
+    def apart(self, lines: Lines, values: Sequence[Reals]) -> tuple[Reals, Reals]:
+        """A sum of one function of each axis, as a share for each row of a tile and a share for
+        each line.
+        """
+        across = np.zeros(lines.groups * lines.lines)
+        for axis, (own, place) in enumerate(zip(values, self.first_nodes(lines), strict=True)):
             if axis != lines.axis:
-                across += own.take(place, mode="clip")
-        return values[lines.axis].take(np.arange(lines.rows), mode="clip"), across
+                across += own[place]
+        along = values[lines.axis].take(np.arange(lines.rows), mode="clip")
+        return self.narrowed(along), self.narrowed(across)
 
     def periodic(self, weights: Sequence[Reals]) -> tuple[Reals, Reals]:
         """A product of one function of each axis, as one period of a plane and a factor for each
@@ -125,7 +143,9 @@ class Layout:
         For a large state that saves a whole plane of weights.
         """
         if self.dim == 1 or self.used <= 2**16 or self.strides[3 - self.dim] < 256:
-            return self.padded(outer_product(weights))[: self.used], np.ones(1)
+            plane = aligned_zeros(self.used)
+            self.nodes_of(plane)[...] = outer_product(weights)
+            return plane, np.ones(1)
         period = aligned_zeros(self.slab_rows if self.dim == 3 else 1, self.pitch)
         rest = np.atleast_2d(outer_product(weights[1:]))
         period[: len(rest), : rest.shape[1]] = rest

@@ -3,12 +3,12 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from gpecore import _engine
+from gpecore._base import machine
 from gpecore._base.memory import aligned_zeros
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line, eigenmodes
@@ -65,7 +65,6 @@ class LinearFlow:
         self,
         model: Model,
         sides: Sequence[Side],
-        kernels: ModuleType,
         *,
         threads: int,
         lengths: int,
@@ -75,7 +74,7 @@ class LinearFlow:
         self._model = model
         self._sides = sides
         self._sector, self._layout = sides[0]
-        self._expm1: Callable[[Complexes], None] = kernels.expm1_in_place
+        self._expm1: Callable[[Complexes], None] = machine.kernels().expm1_in_place
         self._threads = threads
         self._lengths = lengths
         self._imaginary = imaginary
@@ -231,7 +230,11 @@ class LinearFlow:
         if key not in self._known:
             self._known[key] = self._diagonalised(line, gamma, potential)
         energies, matrices = self._known[key]
-        size = 8 * self._lengths * math.prod(matrices.propagator_shape(self._imaginary))
+        size = (
+            layout.dtype.itemsize
+            * self._lengths
+            * math.prod(matrices.propagator_shape(self._imaginary))
+        )
         whole = layout.dim > 1 and 0 < size <= PROPAGATOR_BYTES
         method = "real matrix" if self._imaginary else "complex matrix"
         sweep = DenseSweep(line, layout, matrices, real, method if whole else None)

@@ -97,7 +97,7 @@ class ModePlan:
         self.stages = len(self._tableau.clocks)
         size = self.coefficients.size
         self._sums = np.zeros((len(self._tableau.rows) - self.stages + 1, size), complex)
-        kernels = machine.runnable_kernels()[machine.instruction_set()]
+        kernels = machine.kernels()
         cubic = modes.shared if model.beta.any() else None
         cubic = cubic if cubic and all(ladder.dense for ladder in cubic.ladders) else None
         stage = np.zeros_like(self.coefficients)

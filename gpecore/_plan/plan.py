@@ -8,7 +8,8 @@ import numpy as np
 from gpecore import _engine
 from gpecore._base import checks, limits, machine
 from gpecore._base.blas import serial_blas
-from gpecore._base.memory import aligned_zeros, round_up
+from gpecore._base.memory import round_up
+from gpecore._base.precision import SINGLE
 from gpecore._base.types import Array, Reals
 from gpecore._physics.model import Model
 from gpecore._physics.parts.field import Field
@@ -35,6 +36,7 @@ from gpecore._space.states import State
 LARGEST_DRIFT = 0.1
 # Threads take whole chains of states with up to this many values, and share each flow of larger.
 LARGEST_CHAIN_STATE = 40_000
+CHAIN_BYTES = 24e6  # for the chains that wait to be added up. From a million nodes on, one does
 # A whole propagator's rounding makes the mass wobble by about 3e-16, times the sum of the moduli
 # of the scheme's weights. Beyond this sum (order 8), flows go through the modes, which do not.
 LARGEST_MAGNIFICATION = 8
@@ -80,8 +82,9 @@ def fastest_parities(model: Model, psi: Array) -> tuple[int, ...]:
 
 
 def _moves(model: Model) -> bool:
-    """Whether a profile changes in time, so that each pointwise flow calls Python."""
-    return any(callable(field.profile) for field in model.profiles)
+    """Whether a profile changes in time, so that a pointwise flow may call Python."""
+    widens = any(part.frame for part in model.convolutions)
+    return widens or any(callable(field.profile) for field in model.profiles)
 
 
 def _round_steps(chain: Chain, size: int) -> int:
@@ -90,6 +93,14 @@ def _round_steps(chain: Chain, size: int) -> int:
     """
     flows = sum(flow.linear for flow in chain)
     return -(-min(max(2**26 // size, 4), 32) // max(2 * flows - 1, 1))
+
+
+def _chain_rows(recipe: Recipe, state_bytes: int, side_by_side: bool, sector: Sector) -> int:
+    """The chains that are kept until one pass adds them to the step."""
+    if sector.slab.split:
+        return 1
+    room = len(recipe.chains) if side_by_side else int(CHAIN_BYTES // state_bytes)
+    return max(1, min(len(recipe.chains), room))
 
 
 class Plan:
@@ -109,34 +120,33 @@ class Plan:
         imaginary: bool = False,
         floored: bool = False,
         shared: bool = False,
+        single: bool = False,
     ) -> None:
         refuse_frames(model.basis, "a run that keeps its basis")
         self.model = model
         self.sector = sector
         self.clock = Clock()
-        kernels = machine.runnable_kernels()[machine.instruction_set()]
+        kernels = machine.kernels(single)
         sectors = [sector] + [Sector(model.basis, crosswise=True) for _ in range(sector.slab.split)]
-        self._sides = [Side(each, Layout(each.shape, kernels.lanes)) for each in sectors]
-        self._layout = layout = self._sides[0].layout
+        self._sides = [Side(each, Layout(each.shape, kernels)) for each in sectors]
+        self.layout = layout = self._sides[0].layout
         side_by_side, threads = self._threading(largest, threads)
         parts = 1 if sector.real else 2
         estimates = len(largest.weights) - 1
         size = model.components * parts * layout.plane
         # This one is the same on all ranks.
         even_size = model.components * parts * sector.size if sector.slab.split else size
-        # One chain without damping gains nothing from a difference, and only a profile that moves
-        # could make it fail within a step.
-        self.in_place = in_place = len(largest.chains) == 1 and not (
-            estimates
-            or shared
-            or imaginary
-            or (model.dissipation and model.dissipation.rate)
-            or _moves(model)
+        # One chain without damping gains nothing from a difference. Only a step that calls Python
+        # for a moving profile could fail midway, and that needs the memory for one.
+        merges = len(largest.chains) == 1 and not (
+            estimates or shared or imaginary or (model.dissipation and model.dissipation.rate)
         )
-        deltas = len(largest.chains) if side_by_side else 1 - in_place
+        self.in_place = in_place = merges and not _moves(model)
+        state_bytes = layout.dtype.itemsize * size
+        rows = 0 if in_place else _chain_rows(largest, state_bytes, side_by_side, sector)
         limits.require_memory(
             f"a run on a basis of shape {model.basis.shape}",
-            8 * size * (5 - in_place + estimates + deltas + len(model.fields) / 2),
+            8 * size * 3 + state_bytes * (2 - in_place + estimates + rows + len(model.fields) / 2),
             "Use fewer nodes.",
         )
         gentle = imaginary or sum(map(abs, largest.weights[0])) <= LARGEST_MAGNIFICATION
@@ -145,7 +155,6 @@ class Plan:
         self.linear = LinearFlow(
             model,
             self._sides,
-            kernels,
             threads=threads,
             lengths=len(lengths),
             imaginary=imaginary,
@@ -161,15 +170,15 @@ class Plan:
         self._kernels = kernels
         self._threads = threads
         self._distant = DistantFields(model, *self._sides[-1], threads)
-        self._round_steps = _round_steps(largest.chains[0], even_size) if in_place else 1
+        self._round_steps = _round_steps(largest.chains[0], even_size) if merges else 0
         # The two states flank the estimates, so that either lies in one piece with them.
-        self._memory = memory = aligned_zeros((2 - in_place + estimates) * size)
-        own = memory[:size], None if in_place else aligned_zeros(deltas, size)
+        self._memory = memory = layout.zeros((2 - in_place + estimates) * size)
+        own = memory[:size], layout.zeros(rows, size)
         spare = None if in_place else memory[-size:]
         self.engine = self._engine_for(0, *own, spare, memory[size:], side_by_side)
         if isinstance(slab := sector.slab, Slab):
             other = model.components * parts * self._sides[1].layout.plane
-            crosswise = aligned_zeros(other), None if in_place else aligned_zeros(1, other)
+            crosswise = layout.zeros(other), layout.zeros(rows, other)
             self.engine.partner = self._engine_for(1, *crosswise, None, memory[:0], False)
             self._link(slab, (own[0], spare, own[1]), (crosswise[0], *crosswise))
         gains = any(model.least(drain.rate.at(model.start)) < 0 for drain in model.losses)
@@ -186,7 +195,7 @@ class Plan:
         self,
         side: int,
         state: Reals,
-        deltas: Reals | None,
+        chains: Reals,
         spare: Reals | None,
         estimates: Reals,
         side_by_side: bool,
@@ -210,11 +219,11 @@ class Plan:
             state=state,
             estimates=estimates,
             spare=spare,
-            deltas=deltas,
+            chains=chains,
             weights=weights,
             factors=factors,
             sums=np.zeros((blocks, 1 + _engine.most_estimates)),
-            scratch=aligned_zeros(self._threads, round_up(scratch, 8)),
+            scratch=layout.zeros(self._threads, round_up(scratch, layout.cache_line)),
             round_steps=self._round_steps,
             passes=self.linear.passes,
             turning=self.linear.turning,
@@ -233,7 +242,7 @@ class Plan:
         moves = [
             slab.exchange(one(here), other(there))
             for here, there in zip(usual, crosswise, strict=True)
-            if here is not None and there is not None
+            if here is not None and there is not None and here.size
         ]
         self.engine.cross = lambda out, changes, swapped: moves[2 if changes else swapped](not out)
         self.engine.total = lambda sums: slab.total(sums).tolist()
@@ -244,8 +253,8 @@ class Plan:
         sector = self.sector
         work = flow_work(model, sector)
         lengths = [len(chain) for chain in recipe.chains]
-        calls_python = _moves(model) or bool(model.frame and model.irreversible)
-        calls_python = calls_python or any(needs_scipy(line, self._layout) for line in sector.lines)
+        calls_python = bool(model.frame and model.irreversible)
+        calls_python = calls_python or any(needs_scipy(line, self.layout) for line in sector.lines)
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
         serial = calls_python or model.convolutions or sector.slab.split
         if len(lengths) > 1 and small and not serial:
@@ -261,10 +270,12 @@ class Plan:
         is stepping.
         """
         flows: list[_engine.Pointwise] = []
+        timetable = None
         for side in reversed(range(len(self._sides))):
             matrix = self.linear.left_over_matrix
             flow = PointwiseFlow(model, fields, matrix, *self._sides[side], self._distant)
-            flows.append(flow.compiled(self.offsets, self.rate, self.clock, self._sweeps_on(side)))
+            timetable = timetable or flow.timetable(self.clock)
+            flows.append(flow.compiled(self.offsets, self.rate, timetable, self._sweeps_on(side)))
             if model.convolutions:  # then it always runs on the last side
                 break
         if not self.engine.replace_pointwise(flows[-1]):
@@ -305,16 +316,34 @@ class Program:
         self._spans = lengths[:, 0] * complex(plan.rate)
         self._ends = np.stack([lengths[:, 1], lengths.sum(axis=1)])
         self._tables = tables = plan.linear.new_tables(len(lengths))
-        self._schedule = _engine.Schedule(
-            chains, weights, clocks, tables.per_pass, tables.repeats, recipe.order
+        # Tables are filled in double precision. Kernels of single precision read copies of them.
+        read = (
+            [
+                table if own.calls_python else plan.layout.narrowed(np.zeros_like(table))
+                for table, own in zip(tables.per_pass, plan.linear.passes, strict=True)
+            ]
+            if plan.layout.dtype == SINGLE
+            else tables.per_pass
         )
+        pairs = zip(read, tables.per_pass, strict=True)
+        self._copies = [(copy, table) for copy, table in pairs if copy is not table]
+        self.magnification = float(np.abs(weights[0]).sum())  # of the chains' rounding errors
+        self._schedule = _engine.Schedule(
+            chains, plan.layout.narrowed(weights), clocks, read, tables.repeats, recipe.order
+        )
+
+    def _fill(self, dt: float, when: tuple[float, Reals] | None = None) -> None:
+        self._plan.linear.fill(self._tables, self._spans * dt, when)
+        for copy, table in self._copies:
+            with np.errstate(under="ignore"):
+                copy[...] = table
 
     def select(self, dt: float, t: float = 0.0) -> None:
         """Make this what the engine runs. In a moving frame the tables serve one step, from t."""
         if self._plan.model.frame:
-            self._plan.linear.fill(self._tables, self._spans * dt, (t, dt * self._ends))
+            self._fill(dt, (t, dt * self._ends))
         elif dt != self._dt:
             if len(self._spans):
-                self._plan.linear.fill(self._tables, self._spans * dt)
+                self._fill(dt)
             self._dt = dt
         self._plan.engine.select(self._schedule, dt)

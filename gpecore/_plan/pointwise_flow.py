@@ -1,47 +1,29 @@
 """The pointwise flow as the engine wants it: planes of values, and stages that read them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
 from gpecore import _engine
+from gpecore._base import machine
+from gpecore._base.precision import check_range, narrowed
 from gpecore._base.types import Array, Reals
 from gpecore._physics.convolver import Convolver
 from gpecore._physics.model import Model
-from gpecore._physics.parts.amplitude import Amplitude
 from gpecore._physics.parts.base import Part, Stage
 from gpecore._physics.parts.convolution import Convolution
 from gpecore._physics.parts.field import Field
 from gpecore._physics.parts.local_coupling import LocalCoupling
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
-from gpecore._plan.layout import Layout
+from gpecore._plan.layout import Layout, Lines
+from gpecore._plan.moving_profiles import MovingProfile
 from gpecore._plan.stages import CARRIED, Source, changes_fields, stages_of
 from gpecore._plan.sweeps import Sweep
+from gpecore._plan.timetable import Timetable
 from gpecore._space.axis import line_along
-
-Moving: TypeAlias = list[tuple[Callable[[float], Reals], Reals]]  # profiles, with their planes
-
-
-def _tabulate(clock: Clock, amplitudes: list[Amplitude], times: Reals) -> Reals:
-    """Each amplitude at each time. The engine calls this ahead of a batch of steps."""
-    each = times.ravel().tolist()
-    if (inside := clock.confined(each)) is None:
-        columns = [[clock.value(amplitude, t) for t in each] for amplitude in amplitudes]
-    else:
-        columns = [amplitude.at_each(inside) for amplitude in amplitudes]
-    return np.ascontiguousarray(np.array(columns, float).T).reshape(*times.shape, len(amplitudes))
-
-
-def _move(clock: Clock, sector: Sector, moving: Moving, distant: "DistantFields", t: float) -> None:
-    """Sample each moving profile into its plane. The engine calls this before each flow."""
-    for profile, nodes in moving:
-        nodes[...] = sector.restrict(clock.value(profile, t))
-    for convolver in distant.widening:
-        convolver.move_to(t)
 
 
 class DistantFields:
@@ -54,7 +36,7 @@ class DistantFields:
         self.felt: list[tuple[Convolution, Reals, float, int | None]] = []
         self.widening: list[Convolver] = []  # whose tables change with a frame
         for part in model.convolutions:
-            for convolver, weights, shares in part.channels(model.components, sector):
+            for convolver, weights, shares in part.channels(model.components, sector, layout.dtype):
                 self.widening += [convolver] * bool(part.frame)
                 plane = layout.padded(0.0)
                 self.compiled.append(convolver.compiled(plane, layout.strides, weights, threads))
@@ -96,7 +78,7 @@ class PointwiseFlow:
         self._stages: list[Stage] = []
         self._entries: list[Stage] = []  # of the local matrix
         self._amplitudes = [model.dilution] if model.dilution else []
-        self._moving: Moving = []
+        self._moving: list[tuple[Field, Reals]] = []  # with their planes
         self._potentials: dict[int | None, Reals] = {}  # the sum of the static ones, by component
         self._by_axis: list[Reals] = []  # and of those that depend on one axis, and need no plane
         others = [part for part in model.parts if not isinstance(part, Field | Convolution)]
@@ -132,8 +114,8 @@ class PointwiseFlow:
         if not callable(field.profile):
             profile = field.profile
             return None if profile is None else self._layout.padded(self._sector.restrict(profile))
-        plane = self._layout.padded(0.0)
-        self._moving.append((field.profile, self._layout.nodes_of(plane)))
+        plane = self._layout.zeros(self._layout.plane)
+        self._moving.append((field, plane))
         return plane
 
     def add_field(self, field: Field, factor: float = 1.0) -> None:
@@ -148,7 +130,7 @@ class PointwiseFlow:
             return
         if field.component not in self._potentials:
             self._potentials[field.component] = layout.padded(0.0)
-        layout.nodes_of(self._potentials[field.component])[...] += values
+        layout.nodes_of(self._potentials[field.component])[...] += narrowed(values, layout.dtype)
 
     def add_convolution(self, part: Part) -> None:
         for owner, plane, share, component in self._distant.felt:
@@ -170,26 +152,59 @@ class PointwiseFlow:
     def add_stage(self, stage: Stage) -> None:
         self._stages.append(stage)
 
+    def timetable(self, clock: Clock) -> Timetable:
+        profiles = [MovingProfile(field, self._sector) for field, _ in self._moving]
+        return Timetable(clock, self._sector, self._amplitudes, profiles, self._distant.widening)
+
+    def _numbered_sources(self) -> list[Source]:
+        """Each that moves is given its column in the timetable."""
+        columns = {id(plane): k for k, (_, plane) in enumerate(self._moving, len(self._amplitudes))}
+        return [each._replace(formula=columns.get(id(each.plane), -1)) for each in self._sources]
+
     def compiled(
-        self, offsets: Reals, rate: complex, clock: Clock, sweeps: Sequence[Sweep]
+        self, offsets: Reals, rate: complex, timetable: Timetable, sweeps: Sequence[Sweep]
     ) -> _engine.Pointwise:
         """ψ_t = -rate (offsets + beta |ψ|² + the rest) ψ. The caller may change `offsets` later."""
         model = self._model
+        layout = self._layout
         lines = {sweep.lines.axis: sweep.lines for sweep in sweeps}
-        move = partial(_move, clock, self._sector, self._moving, self._distant)
-        return _engine.Pointwise(
+        moves = bool(self._moving or self._distant.widening)
+        check_range(layout.dtype, [*model.beta.ravel(), *(each.strength for each in self._sources)])
+        flow = _engine.Pointwise(
             rate,
             np.ascontiguousarray(model.beta),
             offsets,
-            self._sources,
+            self._numbered_sources(),
             stages_of(model, self._sources, self._stages, self._entries, bool(rate.real)),
-            partial(_tabulate, clock, self._amplitudes) if self._amplitudes else None,
-            move if self._moving or self._distant.widening else None,
+            timetable.table if self._amplitudes or moves else None,
             [
-                self._layout.apart(lines[k], self._by_axis) if k in lines else (None, None)
+                layout.apart(lines[k], self._by_axis) if k in lines else (None, None)
                 for k in range(len(self._by_axis))
             ],
             model.dilution is not None,
             self._distant.compiled,
             changes_fields(model, rate),
         )
+        if moves:
+            self._set_moving(flow, timetable, lines)
+        return flow
+
+    def _set_moving(
+        self, flow: _engine.Pointwise, timetable: Timetable, lines: Mapping[int, Lines]
+    ) -> None:
+        layout = self._layout
+        sector = self._sector
+        # A formula has the values along whole axes, of which a rank of a split basis holds a part.
+        firsts = [
+            [(own.kept.start or 0) - (whole.kept.start or 0)]
+            for own, whole in zip(sector.lines, sector.whole_lines, strict=True)
+        ]
+        places = [
+            (layout.first_nodes(lines[k]) + firsts).astype(np.intc) if k in lines else None
+            for k in range(layout.dim)
+        ]
+        last = sector.lines[-1]
+        nodes = last.axis.nodes[last.kept].take(np.arange(layout.row_length), mode="clip")
+        planes = [layout.nodes_of(plane) for _, plane in self._moving]
+        move = partial(timetable.move, sector, planes)
+        flow.set_moving(machine.kernels().table, places, nodes, move, timetable.blame)

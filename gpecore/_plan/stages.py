@@ -23,6 +23,7 @@ class Source(NamedTuple):
     power: float = 0.0
     component: int = -1  # -1 for all
     amplitude: int = -1  # its column in the table of amplitudes, or -1 for none
+    formula: int = -1  # the column that says where its formula starts, if its profile moves
 
 
 def changes_fields(model: Model, rate: complex) -> bool:

@@ -7,11 +7,12 @@ import numpy as np
 from gpecore import _engine
 from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Complexes, Reals
+from gpecore._formulas.compiling import MOST_REGISTERS
 from gpecore._physics.lines import Line
 from gpecore._plan.layout import Layout, Lines
 from gpecore._space.axis import Axis, modes_of, shaped
 
-# Blocks of at least this many modes go to BLAS, by the kernels' vector width.
+# Blocks of at least this many modes go to BLAS, by the doubles in the kernels' vectors.
 # `python -m bench.crossovers` measures it.
 SMALLEST_BLAS_BLOCK = {2: 24, 4: 400, 8: 768}
 
@@ -24,18 +25,19 @@ class Sweep:
 
     engine_pass: _engine.Pass
     lines: Lines
-    work = 0  # doubles for each thread
+    work = 0  # reals for each thread
     uses_blas = False
 
 
 def scratch_needed(sweep: Sweep, planes: int, sources: int) -> int:
-    """The doubles that each thread needs: a tile with its delta and profiles, and space to work on
+    """The reals that each thread needs: a tile with its delta and profiles, and space to work on
     it.
     """
     matrices = (
-        (3 * planes + 2) * planes * 16
+        (3 * planes + 2) * planes * 32
     )  # of complex vectors, to exponentiate one at each node
-    work = max(sweep.work, (2 + planes) * _engine.chunk, matrices)
+    registers = 2 * MOST_REGISTERS * _engine.chunk  # of a formula, in doubles that may be two reals
+    work = max(sweep.work, (2 + planes) * _engine.chunk, matrices, registers)
     return (2 * (planes + 1) + sources) * sweep.lines.tile_plane + work
 
 
@@ -121,7 +123,8 @@ class DenseSweep(Sweep):
     ) -> None:
         single = layout.dim == 1
         self.uses_blas = (
-            not (single or whole) and matrices.modes >= SMALLEST_BLAS_BLOCK[layout.lanes]
+            not (single or whole)
+            and matrices.modes >= SMALLEST_BLAS_BLOCK[layout.lanes * layout.dtype.itemsize // 8]
         )
         tile_lines = 96 if self.uses_blas else 3 * layout.lanes * (2 if real else 1)
         self.lines = layout.lines_along(line.at, any(shear), tile_lines)
@@ -130,7 +133,7 @@ class DenseSweep(Sweep):
             whole or ("blas" if self.uses_blas else "modes"),
             self.lines,
             shape=matrices.shape,
-            forward=matrices.forward,
-            backward=matrices.backward,
+            forward=layout.narrowed(matrices.forward),
+            backward=layout.narrowed(matrices.backward),
             shear=shear,
         )

@@ -19,6 +19,9 @@ from gpecore._schemes.scheme import Scheme
 from gpecore._space.basis import Basis
 
 DEFAULT_TOL = 1e-8
+DEFAULT_SINGLE_TOL = 1e-4
+# For each radian that the phase turns. Runs at a third of this have had errors of up to 2 tol.
+SINGLE_ROUNDING = 4e-7
 MOST_STEPS = 1e11  # of a given length. Even the smallest problem would take a day
 MOST_SAVED_TIMES = 10**7
 COARSEST_CLOCK = 1e-3  # of a step: the rounding of the times that it starts and ends at
@@ -38,6 +41,7 @@ class Task(NamedTuple):
     max_dt: float | None
     given_tol: float | None  # None if it is the default
     adapt: bool
+    single: bool = False  # whether the steps are in single precision
 
 
 @dataclass
@@ -118,6 +122,24 @@ def check_clock(name: str, dt: float, t: float) -> None:
         )
 
 
+def check_single_tol(task: Task, frequency: float) -> None:
+    """Refuse a tol below the rounding errors of single precision.
+
+    Those of the tables turn every phase at a slightly wrong rate. Those of each step add up as a
+    random walk.
+    """
+    assert task.tol is not None
+    duration = abs(task.t_final - task.t_start)
+    steps = len(task.save_at) + len(task.breaks) + duration / (task.max_dt or math.inf)
+    least = SINGLE_ROUNDING * (frequency * duration + 3 * math.sqrt(steps))
+    if task.tol < least:
+        remedy = f"a tol of {1.5 * least:.0e} or more, " * (least < 0.1)
+        raise ValueError(
+            f"tol = {task.tol:g} is below the rounding errors of this run with dtype=np.complex64: "
+            f"use {remedy}a fixed dt, or dtype=np.complex128"
+        )
+
+
 def _checked_step(name: str, dt: object, start: float, end: float) -> float:
     step = checks.positive(name, dt)
     steps_needed(end - start, step, name=name)
@@ -171,7 +193,7 @@ def checked_task(model: Model, asked: Task) -> Task:
     """The task with its arguments checked and its defaults filled in. `asked` comes from a caller
     or a file.
     """
-    start, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, given_tol, adapt = asked
+    start, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, given_tol, *_ = asked
     end = checks.real("t_final", t_final)
     checks.real("t_final - state.t", end - start)
     if end < start and model.irreversible:
@@ -184,7 +206,7 @@ def checked_task(model: Model, asked: Task) -> Task:
     if dt is not None and tol is not None:
         raise ValueError("give dt or tol, not both")
     tol = None if tol is None else checks.share("tol", tol)
-    if (adapt := checks.flag("adapt", adapt)) and dt is not None:
+    if (adapt := checks.flag("adapt", asked.adapt)) and dt is not None:
         raise ValueError("adapt=True chooses the basis to meet a tol: give tol in place of dt")
     if adapt and not fit_any_basis(model.eq.terms):
         raise ValueError(
@@ -206,7 +228,7 @@ def checked_task(model: Model, asked: Task) -> Task:
     times = _saved_times(save_at, start, end)
     keep_states = checks.flag("keep_states", keep_states)
     given_tol = None if given_tol is None else checks.positive("tol", given_tol)
-    tol = tol or (None if dt else DEFAULT_TOL)
+    tol = tol or (None if dt else DEFAULT_SINGLE_TOL if asked.single else DEFAULT_TOL)
     return Task(
         start,
         end,
@@ -219,4 +241,5 @@ def checked_task(model: Model, asked: Task) -> Task:
         max_dt,
         given_tol,
         adapt,
+        asked.single,
     )

@@ -9,7 +9,7 @@
 
 /* Later versions only add to the table below, so a program runs on any later library. */
 #ifndef GPECORE_API_VERSION
-#define GPECORE_API_VERSION 1
+#define GPECORE_API_VERSION 2
 #endif
 
 enum {
@@ -20,7 +20,8 @@ enum {
     GPECORE_BUSY = 4,            /* another thread is using this plan */
     GPECORE_CALLBACK_FAILED = 5, /* a Python function of the equation raised an exception */
     GPECORE_IMPORT_FAILED = 6,
-    GPECORE_WRONG_VERSION = 7    /* the installed library is older than this header */
+    GPECORE_WRONG_VERSION = 7,   /* the installed library is older than this header */
+    GPECORE_WRONG_PRECISION = 8  /* psi is not of the Stepper's dtype */
 };
 
 typedef struct gpecore_plan gpecore_plan;
@@ -32,6 +33,7 @@ typedef struct {
     size_t (*plan_size)(gpecore_plan *);
     int (*advance)(gpecore_plan *, double *, size_t, long long, double *);
     int (*reraise)(gpecore_plan *);
+    int (*advance_single)(gpecore_plan *, float *, size_t, long long, double *); /* from version 2 */
 } gpecore_table;
 
 static const gpecore_table *gpecore_functions = NULL;
@@ -80,6 +82,15 @@ static inline int gpecore_advance(gpecore_plan *plan, double *psi, size_t size, 
     return gpecore_functions->advance(plan, psi, size, steps, t);
 }
 
+#if GPECORE_API_VERSION >= 2
+/* The same for a Stepper that was made with dtype=np.complex64. */
+static inline int gpecore_advance_single(gpecore_plan *plan, float *psi, size_t size,
+                                         long long steps, double *t) {
+    if (!gpecore_functions) return GPECORE_IMPORT_FAILED;
+    return gpecore_functions->advance_single(plan, psi, size, steps, t);
+}
+#endif
+
 /* Needs the GIL. After GPECORE_CALLBACK_FAILED, sets that exception and returns -1. Otherwise
    returns 0. */
 static inline int gpecore_reraise(gpecore_plan *plan) {
@@ -96,6 +107,8 @@ static inline const char *gpecore_error_message(int error) {
     case GPECORE_CALLBACK_FAILED: return "a Python function raised: see gpecore_reraise";
     case GPECORE_IMPORT_FAILED: return "gpecore is not imported: call gpecore_import";
     case GPECORE_WRONG_VERSION: return "the installed gpecore is older than this program's header";
+    case GPECORE_WRONG_PRECISION:
+        return "use gpecore_advance_single if, and only if, the Stepper's dtype is complex64";
     default: return "unknown error number";
     }
 }

@@ -16,7 +16,7 @@ include "openmp.pxi"
 
 cdef extern from * nogil:
     """
-    #define LANES 2
+    #define VECTOR_BYTES 16
     #include "../kernels/simd.h"
     """
     ctypedef double vec

@@ -29,6 +29,7 @@ cdef class Advancer:
     """
     cdef object failure
     cdef int busy
+    cdef bint single  # whether the caller's array is of floats
     cdef public object function
     cdef public Py_ssize_t value_count
     cdef public double time
@@ -47,14 +48,14 @@ cdef class Advancer:
         return status
 
     cdef int advance_values(
-        self, double* values, long long steps, double start, double* reached, bint signals
+        self, void* values, long long steps, double start, double* reached, bint signals
     ) noexcept nogil:
         cdef int status
         if not try_lock(&self.busy):
             return GPECORE_BUSY
         with gil:
             try:
-                array = np.asarray(<double[:2 * self.value_count]>values).view(complex)
+                array = np.asarray(<double[:2 * self.value_count]><double*>values).view(complex)
                 status = self.function(array, steps, start)
             except BaseException as error:
                 status = self.fail(error)

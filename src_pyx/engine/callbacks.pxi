@@ -37,7 +37,7 @@ cdef int call_convolution(Engine engine, void* convolution) noexcept with gil:
 
 
 cdef int call_move(Engine engine, void* host, double time) noexcept with gil:
-    """Sample the moving potentials at this time."""
+    """Sample the moving profiles that have no formula, at this time."""
     try:
         (<Engine>host).pointwise.move(time)
     except BaseException as error:
@@ -45,11 +45,22 @@ cdef int call_move(Engine engine, void* host, double time) noexcept with gil:
     return GPECORE_OK
 
 
+cdef int call_blame(Engine engine) noexcept with gil:
+    """After a step that is not finite, raise the error of any formula that is not finite either."""
+    try:
+        if engine.pointwise.blame is not None:
+            engine.pointwise.blame()
+    except BaseException as error:
+        return engine.fail(error)
+    return GPECORE_OK
+
+
 cdef int call_amplitudes(Engine engine, double start, long long count) noexcept with gil:
-    """Tabulate the functions of time for this many steps."""
+    """Tabulate the functions of time, and the moving profiles' formulas, for this many steps."""
     try:
         steps = np.arange(engine.step, engine.step + count)[:, None]
-        table = engine.pointwise.amplitudes(start + (steps + engine.schedule.clocks) * engine.dt)
+        times = start + (steps + engine.schedule.clocks) * engine.dt
+        table, engine.samples = engine.pointwise.amplitudes(times)
         engine.amplitude_table = table
         engine.amplitude_count = table.shape[2]
         engine.amplitudes = address(table)

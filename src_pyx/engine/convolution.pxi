@@ -63,7 +63,7 @@ cdef class Convolution:
         self.threads = len(scratch)
         self.weights = address(weights)
         self.job = ConvolvingJob(<KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels"), c,
-                                 TO_SPECTRUM, address(scratch), scratch.shape[1])
+                                 TO_SPECTRUM, address(scratch), scratch[0].nbytes // sizeof(double))
 
     cdef inline void run_pass(self, ConvolvingPass which, Py_ssize_t items) noexcept nogil:
         self.job.which = which

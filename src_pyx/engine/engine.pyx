@@ -7,15 +7,16 @@ from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdlib cimport calloc, free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from gpecore._kernel_table cimport (
-    CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, ELSEWHERE, ENTRY, LINEAR, LINK, LOSE, MATRIX, MIXING,
-    MOST_FLOWS, POINTWISE, REAL_MATRIX, SCALING, SPIN, THROUGH_BLAS, THROUGH_FOURIER,
-    THROUGH_MODES, THROUGH_SINES, THROUGH_TABLE, TO_PLANE, TO_SPECTRUM, TURN, TURN_TOGETHER,
-    Convolving, ConvolvingPass, Field, KernelTable, Kind, Local, Multiplying, Projecting,
-    Quadrature, Source, Stage, Sweep, TileFlow, Visit, Waves,
+    BLOCK, CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, ELSEWHERE, ENTRY, LINEAR, LINK, LOAD, LOAD_CHANGE,
+    LOSE, MATRIX, MIXING, MOST_ESTIMATES, MOST_FLOWS, POINTWISE, REAL_MATRIX, SCALING, SPIN, STORE,
+    STORE_SUM, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES, THROUGH_SINES, THROUGH_TABLE, TO_PLANE,
+    TO_SPECTRUM, TURN, TURN_TOGETHER, Convolving, ConvolvingPass, Copy, Copying, Field, KernelTable,
+    Kind, Local, Multiplying, Projecting, Quadrature, Source, Stage, Summing, Sweep, TileFlow,
+    Visit, Waves,
 )
 
 import numpy as np
@@ -48,19 +49,29 @@ most_estimates = MOST_ESTIMATES
 cdef class Engine(Advancer):
     """Holds one state and steps it. A step is written beside the state, then swapped in.
 
-    Without `deltas` it is made in place, in rounds of steps whose meeting flows are merged. Rounds
-    start at fixed steps, so that no result depends on when a run pauses.
+    Each chain runs in a row of `chains`, as its difference from the state. If `whole_chains` is
+    set it runs there as a whole, which is faster and has more rounding.
+
+    With `round_steps`, a step is made in place unless it calls Python. That goes in rounds of so
+    many steps, whose meeting flows are merged. Rounds start at fixed steps, so that no result
+    depends on when a run pauses.
 
     On a split basis it holds some values of x, and its `partner` some values of y. `cross(outwards,
     changes, swapped)` moves the state or its delta between them, and `total` sums over the ranks.
     """
     cdef Workspace space
     cdef Field field
+    cdef Copying copying
+    cdef Summing summing
     cdef double* spare
+    cdef double* chains
+    cdef double* estimates
+    cdef Py_ssize_t blocks
     cdef PassData* pass_data
-    cdef int pass_count, threads, round_steps
+    cdef int pass_count, threads, round_steps, chain_rows
     cdef int turning[2]
     cdef bint chains_side_by_side
+    cdef bint samples  # whether Python is called before each pointwise flow of these steps
     cdef list passes
     cdef object arrays, amplitude_table, blas_limit
     cdef const double* amplitudes
@@ -76,33 +87,40 @@ cdef class Engine(Advancer):
     cdef public object exchange
     cdef public double drift, reference_mass
     cdef public long long step, flows
-    cdef public bint may_lose
+    cdef public bint may_lose, whole_chains
     cdef readonly double mass
     cdef readonly bint swapped, spoilt
 
     def __cinit__(
         self, kernels, *, shape, strides, plane, int components, int parts, state, spare, estimates,
-        deltas, weights, factors, sums, scratch, list passes, bint chains_side_by_side,
+        chains, weights, factors, sums, scratch, list passes, bint chains_side_by_side,
         int round_steps, blas_limit, turning, Pass resting,
     ):
-        self.arrays = state, spare, estimates, deltas, weights, factors, sums, scratch
+        self.arrays = state, spare, estimates, chains, weights, factors, sums, scratch
         self.space.kernels = <KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels")
-        self.space.shape = shape
-        self.space.strides = strides
-        self.space.blocks = len(sums)
-        self.space.size = state.size
-        self.round_steps = round_steps
-        self.space.weights = address(weights)
-        self.space.factors = address(factors)
-        self.space.period = weights.size
-        self.space.period_blocks = len(sums) // len(factors)
-        self.space.estimates = address(estimates)
-        self.space.sums = address(sums)
+        self.space.size = state.nbytes // sizeof(double)
         self.space.scratch = address(scratch)
-        self.threads, self.space.scratch_pitch = scratch.shape
-        self.field = Field(address(state), address(deltas), plane, components, parts)
+        self.space.scratch_pitch = scratch[0].nbytes // sizeof(double)
+        self.threads = len(scratch)
+        self.copying.shape = shape
+        self.copying.strides = strides
+        self.summing.size = state.size
+        self.summing.planes = components * parts
+        self.summing.plane = plane
+        self.summing.node_weights = address(weights)
+        self.summing.factors = address(factors)
+        self.summing.period = weights.size
+        self.summing.period_blocks = len(sums) // len(factors)
+        self.summing.norms = address(sums)
+        self.blocks = len(sums)
+        self.round_steps = round_steps
+        self.field = Field(address(state), NULL, plane, components, parts)
         self.spare = address(spare)
+        self.estimates = address(estimates)
+        self.chains = address(chains)
+        self.chain_rows = len(chains)
         self.value_count = components * shape[0] * shape[1] * shape[2]
+        self.single = state.itemsize < sizeof(double)
         self.chains_side_by_side = chains_side_by_side
         self.blas_limit = blas_limit
         self.resting = resting.data.sweep
@@ -117,10 +135,14 @@ cdef class Engine(Advancer):
     def __dealloc__(self):
         free(self.pass_data)
 
-    cdef void copy(self, Copy what, double* values) noexcept nogil:
-        """Move values between a plain array and the padded planes."""
-        cdef CopyJob job = CopyJob(&self.space, self.field, values, what)
-        cdef Py_ssize_t rows = self.field.components * self.space.shape[0] * self.space.shape[1]
+    cdef void copy(self, Copy what, Field field, void* values, bint narrow) noexcept nogil:
+        """Move values between a plain array, of floats if it is `narrow`, and the padded planes."""
+        cdef CopyJob job = CopyJob(self.space.kernels, self.copying)
+        cdef Py_ssize_t rows = field.components * job.data.shape[0] * job.data.shape[1]
+        job.data.what = what
+        job.data.field = field
+        job.data.values = values
+        job.data.narrow = narrow
         share_out(copy_task, &job, rows, 1 if self.chains_side_by_side else self.threads)
 
     cdef inline void next_amplitudes(self) noexcept nogil:
@@ -145,13 +167,15 @@ cdef class Engine(Advancer):
         if self.measure():
             return GPECORE_CALLBACK_FAILED
         if not isfinite(self.squares[0]):
-            return GPECORE_UNSTABLE
+            return call_blame(self) or GPECORE_UNSTABLE
         self.mass = self.squares[0]
         return GPECORE_OK
 
     cdef int measure(self) noexcept nogil:
         """Put the mass into `squares[0]`."""
-        cdef SumJob job = SumJob(&self.space, self.field, self.field.base, NULL, 0, 0, 0, 0, True)
+        cdef SumJob job = SumJob(self.space.kernels, self.summing)
+        job.data.totals[0] = self.field.base
+        job.data.finish = True
         return self.add_up(&job)
 
     cdef int add_up(self, SumJob* job) noexcept nogil:
@@ -160,49 +184,61 @@ cdef class Engine(Advancer):
         """
         cdef Py_ssize_t item
         cdef int k
-        share_out(sum_task, job, self.space.blocks, self.threads)
-        if job.finish:
-            for k in range(1 + job.estimates):
-                self.squares[k] = 0
-                for item in range(self.space.blocks):
-                    self.squares[k] += self.space.sums[item * (1 + MOST_ESTIMATES) + k]
-            self.squares[1 + MOST_ESTIMATES] = (
-                self.deadline < INFINITY and seconds_now() > self.deadline)
-        return call_total(self) if job.finish and self.partner is not None else GPECORE_OK
+        share_out(sum_task, job, self.blocks, self.threads)
+        if not job.data.finish:
+            return GPECORE_OK
+        for k in range(1 + job.data.estimates):
+            self.squares[k] = 0
+            for item in range(self.blocks):
+                self.squares[k] += job.data.norms[item * (1 + MOST_ESTIMATES) + k]
+        self.squares[1 + MOST_ESTIMATES] = (
+            self.deadline < INFINITY and seconds_now() > self.deadline)
+        return GPECORE_OK if self.partner is None else call_total(self)
+
+    cdef int run_chains(self, int first, int count) noexcept nogil:
+        """Run some chains, each into its row."""
+        cdef int k
+        if self.chains_side_by_side and not self.samples:  # then these are all of them
+            share_out(chain_task, <void*>self, count, self.threads)
+            return GPECORE_OK
+        for k in range(count):
+            if run_chain(self, first + k, self.chains + k * self.space.size, 0, self.threads):
+                return GPECORE_CALLBACK_FAILED
+        return GPECORE_OK
 
     cdef int try_step(self) noexcept nogil:
         """Write the state one step on into the spare array."""
-        cdef int k, chains = self.schedule.chain_count
-        cdef bint alone = self.exchange is None
-        cdef SumJob job = SumJob(&self.space, self.field, self.spare, self.schedule.weights,
-                                 self.schedule.estimate_count, chains, 0, chains, alone)
+        cdef int k, first, chains = self.schedule.chain_count
+        cdef const double* base = NULL if self.whole_chains else self.field.base
+        cdef SumJob job = SumJob(self.space.kernels, self.summing)
+        job.data.estimates = self.schedule.estimate_count
+        job.data.totals[0] = self.spare
+        for k in range(job.data.estimates):
+            job.data.totals[1 + k] = self.estimates + k * self.space.size
+        job.data.chains = self.chains
+        job.data.weight_pitch = chains
         if self.partner is not None and call_cross(self, True, False):
             return GPECORE_CALLBACK_FAILED
-        if self.chains_side_by_side:
-            share_out(chain_task, <void*>self, chains, self.threads)
-            self.add_up(&job)
-        else:
-            for k in range(chains):
-                if run_chain(self, k, self.field.delta, 0, self.threads):
-                    return GPECORE_CALLBACK_FAILED
-                job.first_chain = k
-                job.last_chain = k + 1
-                job.finish = alone and k == chains - 1
-                if self.add_up(&job):
-                    return GPECORE_CALLBACK_FAILED
+        for first from 0 <= first < max(chains, 1) by self.chain_rows:
+            job.data.count = min(self.chain_rows, chains - first)
+            job.data.weights = self.schedule.weights_from(first)
+            job.data.fresh = first == 0
+            job.data.finish = self.exchange is None and first + job.data.count == chains
+            job.data.base = base if job.data.finish else NULL
+            if self.run_chains(first, job.data.count) or self.add_up(&job):
+                return GPECORE_CALLBACK_FAILED
         for k in range(chains):
             self.flows += self.schedule.chains[k].flows_run
             self.schedule.chains[k].flows_run = 0
-        if not alone:
-            if not chains:
-                for k in range(1 + job.estimates):
-                    memset(output(&job, k), 0, self.space.size * sizeof(double))
+        if self.exchange is not None:
             if call_exchange(self):
                 return GPECORE_CALLBACK_FAILED
-            job.first_chain = job.last_chain
-            job.finish = True
+            job.data.count = 0
+            job.data.fresh = False
+            job.data.finish = True
+            job.data.base = base
             self.add_up(&job)
-        return GPECORE_OK
+        return GPECORE_OK if isfinite(self.squares[0]) else call_blame(self)
 
     cdef bint commit(self) noexcept nogil:
         """Swap the step in, unless its mass has run away."""
@@ -218,31 +254,34 @@ cdef class Engine(Advancer):
 
     cdef int take_steps(self, double start, long long last, double seconds) noexcept nogil:
         """Go on from `step` to `last`, or for about `seconds`. Step 0 is at time `start`."""
-        cdef long long count, tabulated = 0
+        cdef long long count, tabulated = 0, round_steps = max(self.round_steps, 1)
         cdef bint first_table = True
         cdef int status
         self.deadline = seconds_now() + seconds if last - self.step > 1 else INFINITY
         self.time = start + self.step * self.dt
         while self.step < last:
-            count = min(last - self.step, self.round_steps - self.step % self.round_steps)
-            if self.pointwise.amplitudes is not None and tabulated < count:
-                tabulated = min(last - self.step, count + (AMPLITUDE_BATCH - count)
-                                // self.round_steps * self.round_steps)
+            count = min(last - self.step, round_steps - self.step % round_steps)
+            if self.pointwise.amplitudes is not None and not tabulated:
+                tabulated = count  # formulas are long, and a pause must not change their batches
+                if not self.pointwise.data.evaluate:
+                    tabulated += (AMPLITUDE_BATCH - count) // round_steps * round_steps
+                tabulated = min(last - self.step, tabulated)
                 # A pause discards the rest of the table, so slow functions must not cause one.
                 self.deadline -= seconds_now() * first_table
                 if call_amplitudes(self, start, tabulated):
                     return GPECORE_CALLBACK_FAILED
                 self.deadline += seconds_now() * first_table
                 first_table = False
-            tabulated -= count
-            if self.field.delta:
+            if self.round_steps and not self.samples:
+                status = self.take_round(count)
+                self.spoilt = status != GPECORE_OK
+            else:
+                count = 1
                 status = self.try_step()
                 if status == GPECORE_OK and not self.commit():
                     status = GPECORE_UNSTABLE
                 self.next_amplitudes()
-            else:
-                status = self.take_round(count)
-                self.spoilt = status != GPECORE_OK
+            tabulated -= count
             if status:
                 return status
             self.step += count
@@ -251,8 +290,8 @@ cdef class Engine(Advancer):
                 break
         return GPECORE_OK
 
-    cdef int load_values(self, double* values) noexcept nogil:
-        self.copy(LOAD, values)
+    cdef int load_values(self, void* values, bint narrow) noexcept nogil:
+        self.copy(LOAD, self.field, values, narrow)
         self.deadline = INFINITY
         if self.measure():
             return GPECORE_CALLBACK_FAILED
@@ -263,7 +302,7 @@ cdef class Engine(Advancer):
         return GPECORE_OK
 
     cdef int advance_values(
-        self, double* values, long long steps, double start, double* reached, bint signals
+        self, void* values, long long steps, double start, double* reached, bint signals
     ) noexcept nogil:
         """Step the caller's array. Whatever happens, it ends at a whole step, at `time`."""
         cdef int status = GPECORE_OK
@@ -271,7 +310,7 @@ cdef class Engine(Advancer):
             return GPECORE_BUSY
         self.step = 0
         self.time = start
-        if self.load_values(values):
+        if self.load_values(values, self.single):
             status = GPECORE_CALLBACK_FAILED
         elif not isfinite(self.mass):
             status = GPECORE_NOT_FINITE
@@ -285,14 +324,14 @@ cdef class Engine(Advancer):
             if self.spoilt:
                 self.time = start
             else:
-                self.copy(STORE, values)
+                self.copy(STORE, self.field, values, self.single)
             if self.blas_limit is not None:
                 status = call_blas_limit(self, False) or status
         reached[0] = self.time
         unlock(&self.busy)
         return status
 
-    # For the drivers. Arrays are C-contiguous, of the state's shape and type.
+    # For the drivers. Arrays are C-contiguous, of the state's shape, and in double precision.
 
     def select(self, Schedule schedule not None, double dt):
         self.schedule = schedule
@@ -302,13 +341,13 @@ cdef class Engine(Advancer):
         cdef double* start = address(values)
         cdef int status
         with nogil:
-            status = self.load_values(start)
+            status = self.load_values(start, False)
         self.reraise(status)
 
     def store(self, values):
         cdef double* start = address(values)
         with nogil:
-            self.copy(STORE, start)
+            self.copy(STORE, self.field, start, False)
 
     def run(self, double start, long long last, double seconds):
         cdef int status
@@ -337,6 +376,7 @@ cdef class Engine(Advancer):
             return False
         self.pointwise = pointwise
         self.amplitudes = NULL
+        self.samples = False
         unlock(&self.busy)
         return True
 
@@ -345,8 +385,7 @@ cdef void chain_task(void* data, Py_ssize_t first, Py_ssize_t last, int worker) 
     """Chains come longest first, so handing each to the next idle thread balances them."""
     cdef Py_ssize_t k
     for k in range(first, last):
-        run_chain(
-            <Engine>data, k, (<Engine>data).field.delta + k * (<Engine>data).space.size, worker, 1)
+        run_chain(<Engine>data, k, (<Engine>data).chains + k * (<Engine>data).space.size, worker, 1)
 
 
 include "callbacks.pxi"

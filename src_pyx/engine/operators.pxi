@@ -74,6 +74,10 @@ cdef class Pass:
         self.data.kind = SCALE if diagonal else MIX
         return self
 
+    @property
+    def calls_python(self):
+        return self.data.kind == TRANSFORM
+
     def crosswise(self):
         """Run in the partner's memory, which has whole lines along x."""
         self.data.crosswise = True
@@ -92,12 +96,12 @@ cdef class Pass:
 cdef class Pointwise:
     """The pointwise flow."""
     cdef Local data
-    cdef object arrays, amplitudes, move
+    cdef object arrays, amplitudes, move, blame
     cdef void** convolutions
     cdef int convolution_count
 
     def __cinit__(
-        self, double complex rate, beta, offsets, sources, stages, amplitudes, move, separable,
+        self, double complex rate, beta, offsets, sources, stages, amplitudes, separable,
         bint diluted, convolutions, bint changes_density,
     ):
         """With `separable`, which has a pair of arrays for each axis, they are the last source."""
@@ -109,7 +113,6 @@ cdef class Pointwise:
         self.data.changes_density = changes_density
         self.data.needs_densities = len(beta) > 1 or any([source[2] for source in sources])
         self.amplitudes = amplitudes
-        self.move = move
         self.data.diluted = diluted
         self.data.separable = len(sources) - 1 if separable else -1
         for k, (along, across) in enumerate(separable):
@@ -123,11 +126,23 @@ cdef class Pointwise:
         self.data.stage_count = len(stages)
         self.data.sources = <Source*>allocate(len(sources), sizeof(Source))
         self.data.stages = <Stage*>allocate(len(stages), sizeof(Stage))
-        for k, (profile, strength, power, component, amplitude) in enumerate(sources):
-            self.data.sources[k] = Source(address(profile), strength, power, component, amplitude)
+        for k, (profile, strength, power, component, amplitude, formula) in enumerate(sources):
+            self.data.sources[k] = Source(
+                address(profile), strength, power, component, amplitude, formula)
         for k, (action, component, other, source, numbers, closing, opening) in enumerate(stages):
             self.data.stages[k] = Stage(ACTIONS[action], component, other, source,
                                         [numbers[0], numbers[1]], closing, opening)
+
+    def set_moving(self, kernels, places, nodes, move, blame):
+        """Let profiles move: by formulas that these kernels evaluate, or by calls of `move`."""
+        self.arrays += places, nodes
+        self.data.evaluate = (
+            <KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels")).evaluate
+        for k, each in enumerate(places):
+            self.data.places[k] = <int*>address(each)
+        self.data.nodes = address(nodes)
+        self.move = move
+        self.blame = blame
 
     def __dealloc__(self):
         free(self.data.sources)
@@ -160,7 +175,8 @@ cdef class Schedule:
     cdef Chain* chains
     cdef Table* tables
     cdef int chain_count, estimate_count, order
-    cdef const double* weights
+    cdef const char* weights
+    cdef Py_ssize_t weight_bytes
     cdef const double[::1] clocks
     cdef const int[::1] repeats
     cdef object weight_array, table_arrays
@@ -168,7 +184,8 @@ cdef class Schedule:
     def __cinit__(self, chains, weights, clocks, tables, repeats, order):
         self.weight_array = weights
         self.table_arrays = tables
-        self.weights = address(weights)
+        self.weights = <char*>address(weights)
+        self.weight_bytes = weights.itemsize
         self.clocks = clocks
         self.repeats = repeats
         self.estimate_count = len(weights) - 1
@@ -182,6 +199,9 @@ cdef class Schedule:
             self.chains[k] = Chain(<Flow*>allocate(len(chain), sizeof(Flow)), len(chain), 0)
             for i, (linear, slot, closing, opening) in enumerate(chain):
                 self.chains[k].flows[i] = Flow(linear, slot, closing, opening)
+
+    cdef const double* weights_from(self, int chain) noexcept nogil:
+        return <const double*>(self.weights + chain * self.weight_bytes)
 
     def __dealloc__(self):
         for k in range(self.chain_count):

@@ -2,7 +2,7 @@
 # share the tiles of one pass.
 
 cdef inline TileFlow flow_of(Kind kind, const double* table) noexcept nogil:
-    return TileFlow(kind, table, 0, 0, NULL, NULL)
+    return TileFlow(kind, table, NULL, 0, 0, NULL, NULL)
 
 
 cdef inline bint share_tiles(const Sweep* a, const Sweep* b) noexcept nogil:
@@ -10,9 +10,9 @@ cdef inline bint share_tiles(const Sweep* a, const Sweep* b) noexcept nogil:
 
 
 cdef inline void open_queue(
-    Engine engine, Queue* queue, double* delta, int worker, int threads
+    Engine engine, Queue* queue, double* row, int worker, int threads
 ) noexcept nogil:
-    """Start a chain, whose change goes to `delta`. With none, it changes the state in place."""
+    """Start a chain, which runs in `row`. With none, it changes the state in place."""
     queue.space = &engine.space
     queue.worker = worker
     queue.threads = threads
@@ -20,7 +20,11 @@ cdef inline void open_queue(
     queue.reversed = engine.partner is not None
     queue.visit.fresh = True
     queue.visit.field = engine.field
-    queue.visit.field.delta = delta
+    queue.visit.source = engine.field.base
+    if row and engine.whole_chains:
+        queue.visit.field.base = row
+    else:
+        queue.visit.field.delta = row
     queue.visit.trial = False
     queue.visit.order = engine.schedule.order
     queue.visit.sweep = NULL
@@ -39,18 +43,21 @@ cdef void flush(Queue* queue) noexcept nogil:
         visit.local = NULL
         visit.count = 0
         visit.fresh = False
+        visit.source = visit.field.base
 
 
 cdef int move_to(Engine engine, Queue* queue, bint crosswise) noexcept nogil:
     """On a split basis, bring the state to the layout in which the next flow can run."""
     cdef void* host = <void*>engine.partner if crosswise else <void*>engine
-    cdef bint changes = engine.field.delta != NULL
+    cdef bint changes = queue.visit.field.delta != NULL
     if host == queue.host:
         return GPECORE_OK
     flush(queue)
     queue.host = host
     queue.space = &(<Engine>host).space
     queue.visit.field = (<Engine>host).field
+    queue.visit.field.delta = (<Engine>host).chains if changes else NULL
+    queue.visit.source = queue.visit.field.base
     return GPECORE_OK if changes and queue.visit.fresh else call_cross(engine, crosswise, changes)
 
 
@@ -69,6 +76,24 @@ cdef inline void enqueue(Queue* queue, TileFlow flow, const Sweep* sweep) noexce
     visit.count += 1
     if sweep:
         visit.sweep = sweep
+
+
+cdef int flow_by_python(Engine engine, Queue* queue, int index, int slot) noexcept nogil:
+    """Run a pass whose function takes a plain array of doubles, and leaves its change there."""
+    cdef double* values = <double*>engine.pass_data[index].sweep.forward
+    cdef Visit* visit = &queue.visit
+    flush(queue)
+    if visit.fresh and visit.field.delta:
+        memset(visit.field.delta, 0, queue.space.size * sizeof(double))
+    elif visit.source != visit.field.base:
+        memcpy(visit.field.base, visit.source, queue.space.size * sizeof(double))
+    visit.fresh = False
+    visit.source = visit.field.base
+    (<Engine>queue.host).copy(STORE_SUM if visit.field.delta else STORE, visit.field, values, False)
+    if call_transform(engine, index, slot):
+        return GPECORE_CALLBACK_FAILED
+    (<Engine>queue.host).copy(LOAD_CHANGE, visit.field, values, False)
+    return GPECORE_OK
 
 
 cdef int linear_flow(Engine engine, Queue* queue, int slot) noexcept nogil:
@@ -94,16 +119,8 @@ cdef int linear_flow(Engine engine, Queue* queue, int slot) noexcept nogil:
             enqueue(queue, flow_of(MIXING, table), NULL)
         elif engine.pass_data[k].kind == SCALE:
             enqueue(queue, flow_of(SCALING, table), NULL)
-        else:
-            flush(queue)
-            if queue.visit.fresh and engine.field.delta:
-                memset(queue.visit.field.delta, 0, queue.space.size * sizeof(double))
-            queue.visit.fresh = False
-            (<Engine>queue.host).copy(STORE_SUM if engine.field.delta else STORE,
-                                      <double*>s.forward)
-            if call_transform(engine, k, slot):
-                return GPECORE_CALLBACK_FAILED
-            (<Engine>queue.host).copy(LOAD_CHANGE, <double*>s.forward)
+        elif flow_by_python(engine, queue, k, slot):
+            return GPECORE_CALLBACK_FAILED
     queue.reversed = not queue.reversed
     return GPECORE_OK
 
@@ -123,14 +140,14 @@ cdef int pointwise_flow(Engine engine, Queue* queue, Flow flow, bint may_merge) 
         return GPECORE_OK
     if engine.pointwise.convolution_count and move_to(engine, queue, engine.partner is not None):
         return GPECORE_CALLBACK_FAILED
-    if engine.pointwise.move is not None:
+    if engine.samples:
         if visit.local:  # a flow that waits needs the profiles as they are
             flush(queue)
         time = engine.time + engine.schedule.clocks[flow.slot] * engine.dt
         if call_move(engine, queue.host, time):
             return GPECORE_CALLBACK_FAILED
     if engine.amplitudes:
-        entry.table = engine.amplitudes + flow.slot * engine.amplitude_count
+        entry.numbers = engine.amplitudes + flow.slot * engine.amplitude_count
     if engine.pointwise.convolution_count:
         if convolve(engine, queue):
             return GPECORE_CALLBACK_FAILED
@@ -149,7 +166,7 @@ cdef int convolve(Engine engine, Queue* queue) noexcept nogil:
     cdef void** each = engine.pointwise.convolutions
     cdef int k
     for k in range(engine.pointwise.convolution_count):
-        enqueue(queue, TileFlow(DENSITY, (<Convolution>each[k]).weights, 0, 0,
+        enqueue(queue, TileFlow(DENSITY, NULL, (<Convolution>each[k]).weights, 0, 0,
                                 (<Convolution>each[k]).data.plane, NULL), NULL)
     flush(queue)
     for k in range(engine.pointwise.convolution_count):
@@ -192,10 +209,10 @@ cdef int enqueue_chain(Engine engine, Queue* queue, int index) noexcept nogil:
     return GPECORE_OK
 
 
-cdef int run_chain(Engine engine, int index, double* delta, int worker, int threads) noexcept nogil:
-    """Run one whole chain into `delta`."""
+cdef int run_chain(Engine engine, int index, double* row, int worker, int threads) noexcept nogil:
+    """Run one whole chain into `row`."""
     cdef Queue queue
-    open_queue(engine, &queue, delta, worker, threads)
+    open_queue(engine, &queue, row, worker, threads)
     if enqueue_chain(engine, &queue, index) or move_to(engine, &queue, False):
         return GPECORE_CALLBACK_FAILED
     flush(&queue)

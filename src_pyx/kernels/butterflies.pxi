@@ -2,18 +2,19 @@
 
 cdef enum:
     LARGEST_RADIX = 8
+    MOST_LANES = 16
 
 
-cdef inline Complex scaled(double p, Complex a) noexcept nogil:
+cdef inline Complex scaled(real p, Complex a) noexcept nogil:
     return Complex(p * a.re, p * a.im)
 
 
-cdef inline Complex add_scaled(Complex total, double p, Complex a) noexcept nogil:
+cdef inline Complex add_scaled(Complex total, real p, Complex a) noexcept nogil:
     """total + p a."""
     return Complex(total.re + p * a.re, total.im + p * a.im)
 
 
-cdef inline void split(Complex a, double p, Complex b, Complex* low, Complex* high) noexcept nogil:
+cdef inline void split(Complex a, real p, Complex b, Complex* low, Complex* high) noexcept nogil:
     """a - i p b, and a + i p b."""
     low[0] = Complex(a.re + p * b.im, a.im - p * b.re)
     high[0] = Complex(a.re - p * b.im, a.im + p * b.re)
@@ -40,8 +41,8 @@ cdef inline void four(
 
 
 cdef inline void five(Complex* z) noexcept nogil:
-    cdef double cos1 = 0.30901699437494745, cos2 = -0.8090169943749475  # of 2 pi / 5 and 4 pi / 5
-    cdef double sin1 = 0.9510565162951535, ratio = 0.6180339887498949   # sin2 / sin1
+    cdef real cos1 = 0.30901699437494745, cos2 = -0.8090169943749475  # of 2 pi / 5 and 4 pi / 5
+    cdef real sin1 = 0.9510565162951535, ratio = 0.6180339887498949   # sin2 / sin1
     cdef Complex a, b, c, d
     two(z[1], z[4], &a, &c)
     two(z[2], z[3], &b, &d)
@@ -63,8 +64,8 @@ cdef inline void six(Complex* z) noexcept nogil:
 
 
 cdef inline void seven(Complex* z) noexcept nogil:
-    cdef double cos1 = 0.6234898018587335, cos2 = -0.2225209339563144, cos3 = -0.9009688679024191
-    cdef double sin1 = 0.7818314824680298, sin2 = 0.9749279121818236, sin3 = 0.4338837391175581
+    cdef real cos1 = 0.6234898018587335, cos2 = -0.2225209339563144, cos3 = -0.9009688679024191
+    cdef real sin1 = 0.7818314824680298, sin2 = 0.9749279121818236, sin3 = 0.4338837391175581
     cdef Complex a, b, c, d, e, f
     two(z[1], z[6], &a, &d)
     two(z[2], z[5], &b, &e)
@@ -79,7 +80,7 @@ cdef inline void seven(Complex* z) noexcept nogil:
 
 
 cdef inline void eight(Complex* z) noexcept nogil:
-    cdef double half = 0.7071067811865476
+    cdef real half = 0.7071067811865476
     cdef Complex a, b, c, d, e, f, g, h
     two(z[0], z[4], &a, &e)
     two(z[2], z[6], &c, &g)
@@ -109,3 +110,28 @@ cdef inline void butterfly(int radix, Complex* z) noexcept nogil:
         seven(z)
     else:
         eight(z)
+
+
+cdef inline void sixteen(Complex* z) noexcept nogil:
+    """As two transforms of eight, of the even and of the odd values."""
+    cdef real cosine = 0.9238795325112867, sine = 0.3826834323650898, half = 0.7071067811865476
+    cdef real cosines[12]  # of pi k / 8. Four places on, they are the negative sines
+    cdef Complex even[8]
+    cdef Complex odd[8]
+    cdef int k
+    cosines[:] = [1, cosine, half, sine, 0, -sine, -half, -cosine, -1, -cosine, -half, -sine]
+    for k in range(8):
+        even[k] = z[2 * k]
+        odd[k] = z[2 * k + 1]
+    eight(even)
+    eight(odd)
+    for k in range(8):
+        two(even[k], times(odd[k], Complex(splat(cosines[k]), splat(cosines[k + 4]))),
+            z + k, z + k + 8)
+
+
+cdef inline void butterfly_of_lanes(Complex* z) noexcept nogil:
+    if LANES == MOST_LANES:
+        sixteen(z)
+    else:
+        butterfly(LANES, z)

@@ -8,11 +8,11 @@ cdef extern from * nogil:
     void prefetch "__builtin_prefetch"(const void*)
 
 
-cdef inline Complex get_row(const double* rows, Py_ssize_t index) noexcept nogil:
+cdef inline Complex get_row(const real* rows, Py_ssize_t index) noexcept nogil:
     return load_pair(rows + ROW * index, LANES)
 
 
-cdef inline void set_row(double* rows, Py_ssize_t index, Complex value) noexcept nogil:
+cdef inline void set_row(real* rows, Py_ssize_t index, Complex value) noexcept nogil:
     store_pair(rows + ROW * index, LANES, value)
 
 
@@ -26,7 +26,7 @@ cdef inline bint is_twisted(const Waves* w) noexcept nogil:
 
 
 cdef inline void put_node(
-    const Waves* w, bint twisted, double* rows, Py_ssize_t index, Complex value
+    const Waves* w, bint twisted, real* rows, Py_ssize_t index, Complex value
 ) noexcept nogil:
     set_row(rows, index, value)
     if twisted:
@@ -34,7 +34,7 @@ cdef inline void put_node(
 
 
 cdef inline Complex get_node(
-    const Waves* w, bint twisted, const double* rows, Py_ssize_t index
+    const Waves* w, bint twisted, const real* rows, Py_ssize_t index
 ) noexcept nogil:
     if not twisted:
         return get_row(rows, index)
@@ -42,18 +42,18 @@ cdef inline Complex get_node(
         times(swapped(get_row(rows, w.modes + index)), entry_at(w.twists + 2 * index))))
 
 
-cdef void by_fft(const Waves* w, bint forwards, double* rows) noexcept nogil:
+cdef void by_fft(const Waves* w, bint forwards, real* rows) noexcept nogil:
     cdef Ahead nothing
     cdef Transform x = Transform(&w.fft, NULL, rows, NULL, NULL, 0, 0, &nothing)
     cdef Py_ssize_t first
     nothing.rows = 0
     for first from 0 <= first < w.blocks * w.modes by w.modes:
         if forwards and w.nodes < w.modes:
-            memset(rows + ROW * (first + w.nodes), 0, ROW * (w.modes - w.nodes) * sizeof(double))
+            memset(rows + ROW * (first + w.nodes), 0, ROW * (w.modes - w.nodes) * sizeof(real))
         transform(&x, forwards, not forwards, 0, first, first + w.modes, w.modes, w.fft.forward)
 
 
-cdef void to_waves(const Waves* w, double* rows, double* spare) noexcept nogil:
+cdef void to_waves(const Waves* w, real* rows, real* spare) noexcept nogil:
     """From the nodes to the plane waves, by FFT or by matrices.
 
     By matrices, the modes at +k and -k are C even + i S odd and C even - i S odd.
@@ -65,7 +65,7 @@ cdef void to_waves(const Waves* w, double* rows, double* spare) noexcept nogil:
     if w.fft.stages:
         by_fft(w, True, rows)
     elif not w.folded:
-        memcpy(spare, rows, ROW * w.nodes * sizeof(double))
+        memcpy(spare, rows, ROW * w.nodes * sizeof(real))
         small_product(w.modes, ROW, w.nodes, w.forward, w.nodes, spare, ROW, rows, ROW, &nothing)
     else:
         for i in range(half):
@@ -81,7 +81,7 @@ cdef void to_waves(const Waves* w, double* rows, double* spare) noexcept nogil:
             set_row(rows, w.modes + i, b)
 
 
-cdef void from_waves(const Waves* w, double* rows, double* spare) noexcept nogil:
+cdef void from_waves(const Waves* w, real* rows, real* spare) noexcept nogil:
     """From the plane waves back to the nodes."""
     cdef Py_ssize_t i, half = (w.nodes + 1) // 2
     cdef Complex a, b
@@ -91,7 +91,7 @@ cdef void from_waves(const Waves* w, double* rows, double* spare) noexcept nogil
         by_fft(w, False, rows)
     elif not w.folded:
         small_product(w.nodes, ROW, w.modes, w.backward, w.modes, rows, ROW, spare, ROW, &nothing)
-        memcpy(rows, spare, ROW * w.nodes * sizeof(double))
+        memcpy(rows, spare, ROW * w.nodes * sizeof(real))
     else:
         for i in range(w.modes):
             two(get_row(rows, i), get_row(rows, w.modes + i), &a, &b)
@@ -107,7 +107,7 @@ cdef void from_waves(const Waves* w, double* rows, double* spare) noexcept nogil
 
 
 cdef inline void first_axis(
-    const Convolving* c, bint forwards, Py_ssize_t item, double* rows
+    const Convolving* c, bint forwards, Py_ssize_t item, real* rows
 ) noexcept nogil:
     """The transform along x, which takes two vectors of real lines a and b as one complex one.
 
@@ -119,11 +119,11 @@ cdef inline void first_axis(
     cdef Py_ssize_t column = 2 * (item % per_row), step = c.node_stride, stride = c.mode_stride
     cdef bint twisted = is_twisted(&w), packed = c.packed, alone = column + 1 == c.vectors
     cdef Py_ssize_t to_b = 0 if alone else LANES, to_b_modes = 0 if alone else c.column_stride
-    cdef double* nodes = c.plane + row * c.row_stride + column * LANES
-    cdef double* modes = c.spectrum + column * c.column_stride + row * ROW
-    cdef double* spare = rows + ROW * rows_of(&w)
+    cdef real* nodes = c.plane + row * c.row_stride + column * LANES
+    cdef real* modes = c.spectrum + column * c.column_stride + row * ROW
+    cdef real* spare = rows + ROW * rows_of(&w)
     cdef const int* pairs = c.pairs
-    cdef double contact = c.contact
+    cdef real contact = c.contact
     cdef Complex up, down, a, b
     if forwards:
         for i in range(w.nodes):
@@ -162,13 +162,13 @@ cdef inline void first_axis(
 
 
 cdef void last_axis(
-    const Convolving* c, double* lines, Py_ssize_t stride, const double* table, double* rows
+    const Convolving* c, real* lines, Py_ssize_t stride, const real* table, real* rows
 ) noexcept nogil:
     """To the waves, times the table, and back, on LANES rows whose vectors are `stride` apart."""
     cdef Waves w = c.last
     cdef bint twisted = is_twisted(&w)
     cdef Py_ssize_t i, to_im = LANES * c.packed, count = w.nodes
-    cdef double* spare = rows + ROW * rows_of(&w)
+    cdef real* spare = rows + ROW * rows_of(&w)
     cdef Complex z[LANES]
     cdef Complex value
     cdef int k
@@ -196,15 +196,15 @@ cdef void last_axis(
             set_row(lines + i // LANES * stride, k, z[k])
 
 
-cdef void through_table(const Convolving* c, Py_ssize_t item, double* scratch) noexcept nogil:
+cdef void through_table(const Convolving* c, Py_ssize_t item, real* scratch) noexcept nogil:
     """The other axes and the table, for one slab of k_x, or in 2D for a vector of them."""
     cdef Waves w = c.second
     cdef bint twisted = is_twisted(&w)
     cdef Py_ssize_t i, column, per_row = c.last.blocks * c.last.modes * (1 + c.packed)
     cdef Py_ssize_t count = whole_vectors(w.blocks * w.modes), stride = ROW * (rows_of(&w) + LANES)
-    cdef double* slab = c.spectrum + item * c.mode_stride
-    cdef double* spare = scratch + c.vectors * stride
-    cdef double* rows
+    cdef real* slab = c.spectrum + item * c.mode_stride
+    cdef real* spare = scratch + c.vectors * stride
+    cdef real* rows
     if not w.nodes:
         last_axis(c, c.spectrum + item * LANES * ROW, c.column_stride,
                   c.table + item * LANES * per_row, scratch)
@@ -224,7 +224,7 @@ cdef void through_table(const Convolving* c, Py_ssize_t item, double* scratch) n
 
 
 cdef void convolve(
-    const Convolving* c, ConvolvingPass which, Py_ssize_t first, Py_ssize_t last, double* scratch
+    const Convolving* c, ConvolvingPass which, Py_ssize_t first, Py_ssize_t last, real* scratch
 ) noexcept nogil:
     """Run some items of one of the three passes. `Convolver` in convolver.py sizes the scratch."""
     cdef Py_ssize_t item

@@ -9,7 +9,11 @@ cdef inline Complex by_real(vec p, Complex a) noexcept nogil:
     return Complex(p * a.re, p * a.im)
 
 
-cdef inline void mix_of(Tile f, int count, const double* matrix, Complex* psi) noexcept nogil:
+cdef inline Complex factor_of(const LocalStage* stage) noexcept nogil:
+    return Complex(splat(stage.numbers[0]), splat(stage.numbers[1]))
+
+
+cdef inline void mix_of(Tile f, int count, const real* matrix, Complex* psi) noexcept nogil:
     cdef Py_ssize_t i, step = f.parts * f.plane
     cdef Complex change
     cdef int j, k
@@ -23,7 +27,7 @@ cdef inline void mix_of(Tile f, int count, const double* matrix, Complex* psi) n
             add_change(f, j * step + i, change)
 
 
-cdef void mix(const Tile* tile, const double* matrix, double* scratch) noexcept nogil:
+cdef void mix(const Tile* tile, const real* matrix, real* scratch) noexcept nogil:
     """Add a complex matrix times the components."""
     cdef Complex psi[2]
     if tile.components == 2:
@@ -32,7 +36,7 @@ cdef void mix(const Tile* tile, const double* matrix, double* scratch) noexcept 
         mix_of(tile[0], tile.components, matrix, <Complex*>scratch)
 
 
-cdef void scale_components(const Tile* tile, const double* factors) noexcept nogil:
+cdef void scale_components(const Tile* tile, const real* factors) noexcept nogil:
     """The same for a diagonal matrix."""
     cdef Tile f = tile[0]
     cdef Py_ssize_t i, c, first
@@ -46,7 +50,7 @@ cdef void scale_components(const Tile* tile, const double* factors) noexcept nog
 
 
 cdef void link(
-    const Local* local, const LocalStage* stage, Tile f, double span, const double* amplitudes,
+    const Local* local, const LocalStage* stage, Tile f, real span, const double* amplitudes,
     Py_ssize_t start, Py_ssize_t count,
 ) noexcept nogil:
     """The exact flow of a coupling w between two components.
@@ -54,19 +58,20 @@ cdef void link(
     H has w above the diagonal, so exp(-r H) = cosh r|w| - H sinh r|w| / |w|.
     """
     cdef const Source* source = local.sources + stage.source
-    cdef const double* profile = f.profiles + stage.source * f.plane
-    cdef Complex entry = scaled(span * strength_now(source, amplitudes), entry_at(stage.numbers))
+    cdef const real* profile = f.profiles + stage.source * f.plane
+    cdef Complex entry = scaled(span * strength_now(source, amplitudes), factor_of(stage))
     cdef Complex w = entry, even = entry, odd = entry, up, down
     cdef Py_ssize_t i, step = f.parts * f.plane
+    cdef real decay = local.decay, turn = local.turn
     cdef vec size
     for i from start <= i < start + count by LANES:
         if source.profile:
             w = times(entry, load_pair(profile + i, f.plane))
         if source.profile or i == start:
             if local.decay:
-                size = root(larger(density_of(w), splat(1e-200)))
-                up = complex_exp_minus_one(-local.decay * size, -local.turn * size)
-                down = complex_exp_minus_one(local.decay * size, local.turn * size)
+                size = root(larger(density_of(w), splat(TINY)))
+                up = complex_exp_minus_one(-decay * size, -turn * size)
+                down = complex_exp_minus_one(decay * size, turn * size)
                 even = scaled(0.5, plus(up, down))
                 odd = by_real(splat(0.5) / size, minus(up, down))
             else:

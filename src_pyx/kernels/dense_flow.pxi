@@ -13,7 +13,7 @@ cdef struct Folded:
 
 
 cdef inline void product(
-    const Sweep* s, Folded t, const double* matrix, const double* rows, double* result, Ahead* ahead
+    const Sweep* s, Folded t, const real* matrix, const real* rows, real* result, Ahead* ahead
 ) noexcept nogil:
     if s.method == THROUGH_BLAS:
         blas_product(s.modes, t.pitch, s.modes, matrix, s.pitch, rows, t.pitch, False, result,
@@ -24,8 +24,8 @@ cdef inline void product(
 
 
 cdef inline void complex_product(
-    const Sweep* s, Folded t, Py_ssize_t count, const double* matrices, const double* rows,
-    double* result, Ahead* ahead,
+    const Sweep* s, Folded t, Py_ssize_t count, const real* matrices, const real* rows,
+    real* result, Ahead* ahead,
 ) noexcept nogil:
     """(R + i S)(x + i y) = R (x + y) - (R + S) y + i (R (x + y) + (S - R) x), on `count` rows.
 
@@ -33,7 +33,7 @@ cdef inline void complex_product(
     on which the mass depends. `result` starts as x + y.
     """
     cdef Py_ssize_t j, size = s.modes * s.pitch
-    cdef double* shared = result + t.lines
+    cdef real* shared = result + t.lines
     if count < s.modes:
         for j from 0 <= j < t.pitch by LANES:
             store(result + count * t.pitch + j, splat(0))
@@ -45,11 +45,11 @@ cdef inline void complex_product(
 
 
 cdef inline void scale_modes(
-    const Sweep* s, Folded t, const double* table, double* rows
+    const Sweep* s, Folded t, const real* table, real* rows
 ) noexcept nogil:
     """Each mode times its complex entry of the table."""
     cdef Py_ssize_t i, j
-    cdef double* row
+    cdef real* row
     cdef Complex factor
     for i in range(s.modes):
         row = rows + i * t.pitch
@@ -62,12 +62,12 @@ cdef inline void scale_modes(
 
 
 cdef inline void shear_modes(
-    const Sweep* s, Folded t, const double* table, double* rows
+    const Sweep* s, Folded t, const real* table, real* rows
 ) noexcept nogil:
     """(even, odd) becomes (A even + C odd, B odd - C even): momentum couples the two."""
     cdef Py_ssize_t i, j, pitch = s.shear_pitch
-    cdef const double* entry
-    cdef double* at
+    cdef const real* entry
+    cdef real* at
     cdef Complex even, odd, cross
     for i in range(s.modes):
         for j from 0 <= j < t.lines by LANES:
@@ -84,7 +84,7 @@ cdef inline void shear_modes(
 
 
 cdef void shear_lone_modes(
-    const Sweep* s, const double* table, double* modes, Py_ssize_t width
+    const Sweep* s, const real* table, real* modes, Py_ssize_t width
 ) noexcept nogil:
     """The same with the vectors along the modes, in the table too."""
     cdef Py_ssize_t i
@@ -100,7 +100,7 @@ cdef void shear_lone_modes(
 
 
 cdef inline void unfold_line(
-    const Sweep* s, const double* even, const double* odd, double* line
+    const Sweep* s, const real* even, const real* odd, real* line
 ) noexcept nogil:
     cdef Py_ssize_t i, modes = s.modes, last = s.nodes - 1
     if s.blocks == 2:
@@ -114,15 +114,15 @@ cdef inline void unfold_line(
 
 
 cdef void lone_dense_flow(
-    const Sweep* s, Tile f, Py_ssize_t start, const double* table, double* nodes
+    const Sweep* s, Tile f, Py_ssize_t start, const real* table, real* nodes
 ) noexcept nogil:
     """The flow of a 1D state. The vectors run along its line, and its two parts are the rows."""
     cdef Py_ssize_t i, at, width = whole_vectors(s.modes), last = s.nodes - 1
     cdef Py_ssize_t block = f.parts * width
-    cdef double* modes = nodes + s.blocks * block
-    cdef double* row
-    cdef const double* line
-    cdef double a, b
+    cdef real* modes = nodes + s.blocks * block
+    cdef real* row
+    cdef const real* line
+    cdef real a, b
     cdef int part, k
     cdef Ahead nothing
     nothing.rows = 0
@@ -166,11 +166,11 @@ cdef void lone_dense_flow(
         unfold_line(s, row, row + block, f.values + at)
 
 
-cdef inline double* apply_to_tile(
-    const Sweep* s, Folded t, const double* table, double* nodes, Ahead* ahead
+cdef inline real* apply_to_tile(
+    const Sweep* s, Folded t, const real* table, real* nodes, Ahead* ahead
 ) noexcept nogil:
     """Apply U - 1 to a folded tile. Returns where the result is."""
-    cdef double* other = nodes + t.blocks * t.block
+    cdef real* other = nodes + t.blocks * t.block
     cdef Py_ssize_t size = s.modes * s.pitch
     cdef int k
     for k in range(t.blocks):
@@ -195,12 +195,12 @@ cdef inline double* apply_to_tile(
 
 cdef inline void folded_flow(
     const Sweep* s, Tile f, Py_ssize_t start, Py_ssize_t lines, int parts, int blocks,
-    const double* table, double* rows, Ahead* ahead,
+    const real* table, real* rows, Ahead* ahead,
 ) noexcept nogil:
     cdef Folded t = Folded(lines, parts, blocks, parts * lines,
                            whole_vectors(s.modes) * parts * lines)
     cdef Py_ssize_t i, j, near, far, row
-    cdef double* sums = rows + blocks * t.block
+    cdef real* sums = rows + blocks * t.block
     cdef int part
     cdef vec even[2]
     cdef vec odd[2]
@@ -236,7 +236,7 @@ cdef inline void folded_flow(
 
 
 cdef void dense_flow(
-    const Sweep* shared, const Tile* f, Py_ssize_t start, const double* table, double* work,
+    const Sweep* shared, const Tile* f, Py_ssize_t start, const real* table, real* work,
     Ahead* ahead,
 ) noexcept nogil:
     """The flow of one component on a tile, by matrices."""

@@ -9,7 +9,8 @@
 
 cdef enum:
     ROW = 2 * LANES  # of the work space: the real parts, then the imaginary ones
-    CACHED_ROWS = 2048 // ROW  # 16 KiB: a block that goes through all its stages in the L1 cache
+    # 16 KiB: a block that goes through all its stages in the L1 cache
+    CACHED_ROWS = 256 * CACHE_LINE // ROW
 
 cdef enum Stage:
     FORWARD, BACKWARD
@@ -19,20 +20,20 @@ cdef enum Stage:
 
 cdef struct Transform:
     const Sweep* sweep
-    const double* table
-    double* work
-    double* values
-    const double* base
+    const real* table
+    real* work
+    real* values
+    const real* base
     Py_ssize_t pitch
     Py_ssize_t to_im
     Ahead* ahead
 
 
-cdef inline Complex entry_at(const double* pair) noexcept nogil:
+cdef inline Complex entry_at(const real* pair) noexcept nogil:
     return Complex(splat(pair[0]), splat(pair[1]))
 
 
-cdef inline Complex entries_at(const double* pairs) noexcept nogil:
+cdef inline Complex entries_at(const real* pairs) noexcept nogil:
     """A table's entry for each lane, in the order that `lane_order` in fast_sweeps.py gives."""
     cdef vec a = load(pairs), b = load(pairs + LANES)
     return Complex(lows(a, b), highs(a, b))
@@ -40,13 +41,13 @@ cdef inline Complex entries_at(const double* pairs) noexcept nogil:
 
 cdef inline void outer_stage(
     int radix, Stage stage, Transform x, Py_ssize_t first, Py_ssize_t last, Py_ssize_t span,
-    const double* roots,
+    const real* roots,
 ) noexcept nogil:
     """Butterflies on rows `span` apart."""
     cdef bint backwards = stage == BACKWARD or stage == TO_TILE
     cdef Complex z[LARGEST_RADIX]
     cdef Py_ssize_t j, at
-    cdef double* rows
+    cdef real* rows
     cdef int k
     while first < last:
         for j in range(span):
@@ -104,7 +105,7 @@ cdef inline void inner_stage(
 
 cdef inline void stage_of_radix(
     int radix, Stage stage, Transform x, Py_ssize_t first, Py_ssize_t last, Py_ssize_t span,
-    const double* roots,
+    const real* roots,
 ) noexcept nogil:
     """Run a stage. Each kind of stage gets its own unrolled copy."""
     if stage == FORWARD:
@@ -127,7 +128,7 @@ cdef inline void stage_of_radix(
 
 cdef void run_stage(
     int radix, Stage stage, const Transform* x, Py_ssize_t first, Py_ssize_t last, Py_ssize_t span,
-    const double* roots,
+    const real* roots,
 ) noexcept nogil:
     if radix == 2:
         stage_of_radix(2, stage, x[0], first, last, span, roots)
@@ -157,19 +158,19 @@ cdef inline void across_lanes(Complex* z) noexcept nogil:
         z[k] = Complex(re[k], im[k])
 
 
-cdef inline void to_lane_modes(Complex* z, const double* twiddles) noexcept nogil:
+cdef inline void to_lane_modes(Complex* z, const real* twiddles) noexcept nogil:
     """From LANES rows to their modes: z_k then holds mode k of each of them."""
     cdef int k
     across_lanes(z)
     for k in range(1, LANES):
         z[k] = times(z[k], load_pair(twiddles + ROW * (k - 1), LANES))
-    butterfly(LANES, z)
+    butterfly_of_lanes(z)
 
 
-cdef inline void from_lane_modes(Complex* z, const double* twiddles) noexcept nogil:
+cdef inline void from_lane_modes(Complex* z, const real* twiddles) noexcept nogil:
     """The inverse, for values whose parts are swapped."""
     cdef int k
-    butterfly(LANES, z)
+    butterfly_of_lanes(z)
     for k in range(1, LANES):
         z[k] = times(z[k], load_pair(twiddles + ROW * (k - 1), LANES))
     across_lanes(z)
@@ -178,9 +179,9 @@ cdef inline void from_lane_modes(Complex* z, const double* twiddles) noexcept no
 cdef void lone_middle(const Transform* shared, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     """The last stage of a 1D line, its table and the way back. `backward` holds the twiddles."""
     cdef Transform x = shared[0]
-    cdef const double* all_twiddles = x.sweep.backward
-    cdef const double* twiddles
-    cdef Complex z[LARGEST_RADIX]
+    cdef const real* all_twiddles = x.sweep.backward
+    cdef const real* twiddles
+    cdef Complex z[MOST_LANES]
     cdef Py_ssize_t row
     cdef int k
     for row from first <= row < last by LANES:
@@ -197,7 +198,7 @@ cdef void lone_middle(const Transform* shared, Py_ssize_t first, Py_ssize_t last
 
 cdef void transform(
     const Transform* x, bint forwards, bint backwards, int level, Py_ssize_t first,
-    Py_ssize_t last, Py_ssize_t size, const double* roots,
+    Py_ssize_t last, Py_ssize_t size, const real* roots,
 ) noexcept nogil:
     """The stages from `level` inwards, or back, or both with the table between.
 
@@ -234,7 +235,7 @@ include "sines.pxi"
 
 
 cdef void fast_flow(
-    const Sweep* s, const Tile* t, Py_ssize_t start, const double* table, double* work, Ahead* ahead
+    const Sweep* s, const Tile* t, Py_ssize_t start, const real* table, real* work, Ahead* ahead
 ) noexcept nogil:
     """The flow of one component on a tile, by FFT. The table holds the transforms'
     normalisation.
@@ -245,12 +246,12 @@ cdef void fast_flow(
         x.base = t.base + start
     if t.parts == 1:  # the spare plane stands in for the imaginary parts
         x.to_im = t.components * t.plane - start
-        memset(x.values + x.to_im, 0, t.size * sizeof(double))
+        memset(x.values + x.to_im, 0, t.size * sizeof(real))
         if x.base:
-            memset(<double*>x.base + x.to_im, 0, t.size * sizeof(double))
+            memset(<real*>x.base + x.to_im, 0, t.size * sizeof(real))
     if s.method == THROUGH_SINES:
         sine_flow(&x)
     else:
         # The lanes' stage takes whole squares of rows.
-        memset(work + ROW * rows, 0, (whole_vectors(rows) - rows) * ROW * sizeof(double))
+        memset(work + ROW * rows, 0, (whole_vectors(rows) - rows) * ROW * sizeof(real))
         transform(&x, True, True, 0, 0, rows, rows, s.forward)

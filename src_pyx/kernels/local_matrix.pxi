@@ -2,12 +2,12 @@
 # exponentiated as a whole, so a large detuning needs no short step. The method is scaling and
 # squaring: see C. Moler and C. Van Loan, SIAM Rev. 45 (2003).
 
-cdef double SERIES_NORM = 0.5  # up to which a matrix is exponentiated by its Taylor series
+cdef real SERIES_NORM = 0.5  # up to which a matrix is exponentiated by its Taylor series
 
 
-cdef inline double largest_lane(vec values) noexcept nogil:
-    cdef double lanes[LANES]
-    cdef double largest = 0
+cdef inline real largest_lane(vec values) noexcept nogil:
+    cdef real lanes[LANES]
+    cdef real largest = 0
     cdef int k
     store(lanes, values)
     for k in range(LANES):
@@ -15,14 +15,14 @@ cdef inline double largest_lane(vec values) noexcept nogil:
     return largest
 
 
-cdef inline double fill_exponent(
-    const Local* local, Tile f, const int n, double span, const double* amplitudes, Py_ssize_t at,
+cdef inline real fill_exponent(
+    const Local* local, Tile f, const int n, real span, const double* amplitudes, Py_ssize_t at,
     Complex* exponent,
 ) noexcept nogil:
     """-(decay + i turn) span H, at one vector of nodes. Returns a bound on its norm."""
     cdef const LocalStage* entry
     cdef const Source* source
-    cdef const double* profile
+    cdef const real* profile
     cdef Complex w, rate = Complex(splat(-local.decay), splat(-local.turn))
     cdef vec row, norm = splat(0)
     cdef int j, k
@@ -34,7 +34,7 @@ cdef inline double fill_exponent(
             continue
         source = local.sources + entry.source
         profile = f.profiles + entry.source * f.plane + at
-        w = scaled(span * strength_now(source, amplitudes), entry_at(entry.numbers))
+        w = scaled(span * strength_now(source, amplitudes), factor_of(entry))
         if entry.component != entry.other:
             w = times(w, load_pair(profile, f.plane)) if source.profile else w
             j = entry.other * n + entry.component
@@ -52,7 +52,7 @@ cdef inline double fill_exponent(
 
 
 cdef inline void add_product(
-    const int n, const int columns, double factor, const Complex* a, const Complex* b,
+    const int n, const int columns, real factor, const Complex* a, const Complex* b,
     const Complex* c, Complex* result,
 ) noexcept nogil:
     """result = factor a b + c, where a is square."""
@@ -67,13 +67,13 @@ cdef inline void add_product(
 
 
 cdef inline Complex* series_times(
-    const int n, const int columns, const Complex* exponent, double norm, const Complex* first,
+    const int n, const int columns, const Complex* exponent, real norm, const Complex* first,
     Complex* one, Complex* other,
 ) noexcept nogil:
     """(1 + A / 2 + A² / 6 + ...) first, by Horner's rule. It lies in `one` or in `other`."""
     cdef int degree = 1
-    cdef double term = norm / 2
-    while term > 1e-17:
+    cdef real term = norm / 2
+    while term > LAST_TERM:
         degree += 1
         term *= norm / (degree + 1)
     memcpy(one, first, n * columns * sizeof(Complex))
@@ -85,11 +85,11 @@ cdef inline Complex* series_times(
 
 
 cdef inline void exponentiate(
-    const int n, Complex* matrix, double norm, Complex* one, Complex* other
+    const int n, Complex* matrix, real norm, Complex* one, Complex* other
 ) noexcept nogil:
     """Replace A by exp(A) - 1."""
     cdef int k, _squaring, squarings = 0
-    cdef double scale = 1
+    cdef real scale = 1
     while scale * norm > SERIES_NORM:
         scale /= 2
         squarings += 1
@@ -104,7 +104,7 @@ cdef inline void exponentiate(
 
 
 cdef inline void matrix_flow_of(
-    const Local* local, Tile f, const int n, double span, const double* amplitudes,
+    const Local* local, Tile f, const int n, real span, const double* amplitudes,
     Py_ssize_t start, Py_ssize_t count, Complex* matrix,
 ) noexcept nogil:
     cdef Complex* one = matrix + n * n
@@ -113,7 +113,7 @@ cdef inline void matrix_flow_of(
     cdef Complex* change
     cdef Py_ssize_t i, step = f.parts * f.plane
     cdef bint varies = False, whole = False
-    cdef double norm = 0
+    cdef real norm = 0
     cdef int j, k
     for k in range(local.stage_count):
         if local.stages[k].action == ENTRY and local.sources[local.stages[k].source].profile:
@@ -121,7 +121,7 @@ cdef inline void matrix_flow_of(
     for i from start <= i < start + count by LANES:
         if varies or i == start:
             # An overflow goes on as NaN, and ends the run.
-            norm = min(fill_exponent(local, f, n, span, amplitudes, i, matrix), 1e300)
+            norm = min(fill_exponent(local, f, n, span, amplitudes, i, matrix), VAST)
             whole = norm > 2 * SERIES_NORM or not varies
             if whole:
                 exponentiate(n, matrix, norm, one, other)
@@ -139,7 +139,7 @@ cdef inline void matrix_flow_of(
 
 
 cdef void matrix_flow(
-    const Local* local, Tile f, double span, const double* amplitudes, Py_ssize_t start,
+    const Local* local, Tile f, real span, const double* amplitudes, Py_ssize_t start,
     Py_ssize_t count, Complex* scratch,
 ) noexcept nogil:
     """The stage of the local matrix, on one chunk. Small matrices get unrolled copies."""

@@ -4,13 +4,13 @@ cdef extern from *:
     """
     #define SMALL_LOSS 0.004
     """
-    const double SMALL_LOSS
+    const real SMALL_LOSS
 
 
-cdef inline vec small_loss(vec x, double power) noexcept nogil:
+cdef inline vec small_loss(vec x, real power) noexcept nogil:
     """(1 + p x)^(-1 / p) - 1 by its series, which is that of exp(-x) - 1 at p = 0."""
     cdef vec total = splat(0)
-    cdef double terms[7]
+    cdef real terms[7]
     cdef int k
     terms[0] = -1
     for k in range(1, 7):
@@ -20,13 +20,13 @@ cdef inline vec small_loss(vec x, double power) noexcept nogil:
     return total
 
 
-cdef vec large_loss(vec x, double power) noexcept nogil:
+cdef vec large_loss(vec x, real power) noexcept nogil:
     """The same for any x."""
-    return exp_minus_one(log_one_plus(power * x) * (-1 / power) if power else -x)
+    return exp_minus_one(log_one_plus(power * x) * <real>(-1 / power) if power else -x)
 
 
 cdef inline void lose_by(
-    Tile f, Py_ssize_t at, Py_ssize_t count, double factor, const double* profile, double power
+    Tile f, Py_ssize_t at, Py_ssize_t count, real factor, const real* profile, real power
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef Complex psi
@@ -45,13 +45,13 @@ cdef inline void lose_by(
 
 
 cdef void lose(
-    const Local* local, const LocalStage* stage, Tile f, double span, const double* amplitudes,
+    const Local* local, const LocalStage* stage, Tile f, real span, const double* amplitudes,
     Py_ssize_t start, Py_ssize_t count,
 ) noexcept nogil:
     """The stage of one loss on one component. Each power gets its own unrolled copy."""
     cdef const Source* source = local.sources + stage.source
-    cdef const double* profile = f.profiles + stage.source * f.plane + start
-    cdef double factor = 0.5 * span * strength_now(source, amplitudes)
+    cdef const real* profile = f.profiles + stage.source * f.plane + start
+    cdef real factor = 0.5 * span * strength_now(source, amplitudes)
     cdef Py_ssize_t at = 2 * stage.component * f.plane + start
     f.parts = 2
     if not source.profile:

@@ -19,17 +19,17 @@ cdef inline vec density_of(Complex psi) noexcept nogil:
     return psi.re * psi.re + psi.im * psi.im
 
 
-cdef inline double strength_now(const Source* source, const double* amplitudes) noexcept nogil:
+cdef inline real strength_now(const Source* source, const double* amplitudes) noexcept nogil:
     """A source's strength, times its function of time if it has one."""
     return source.strength * (amplitudes[source.amplitude] if source.amplitude >= 0 else 1.0)
 
 
-cdef inline double beta_now(const Local* local, int entry, const double* amplitudes) noexcept nogil:
+cdef inline real beta_now(const Local* local, int entry, const double* amplitudes) noexcept nogil:
     return local.beta[entry] * (amplitudes[0] if local.diluted else 1.0)
 
 
 cdef inline void fill_densities(
-    Tile f, Py_ssize_t start, Py_ssize_t count, double* densities
+    Tile f, Py_ssize_t start, Py_ssize_t count, real* densities
 ) noexcept nogil:
     cdef Py_ssize_t i, c
     for c in range(f.components):
@@ -38,15 +38,15 @@ cdef inline void fill_densities(
                   density_of(value_at(f, c * f.parts * f.plane + start + i)))
 
 
-cdef const double* potential_of(
+cdef const real* potential_of(
     const Local* local, Tile f, int c, const double* amplitudes, Py_ssize_t start,
-    Py_ssize_t count, const double* densities, double* potential,
+    Py_ssize_t count, const real* densities, real* potential,
 ) noexcept nogil:
     """All that component c feels, and that its flow leaves constant. NULL if there is none."""
     cdef bint fresh = True
-    cdef const double* profile
+    cdef const real* profile
     cdef const Source* source
-    cdef double strength
+    cdef real strength
     cdef Py_ssize_t i
     cdef int k
     cdef vec term
@@ -86,7 +86,7 @@ cdef inline void add_multiple(Tile f, Py_ssize_t at, Complex factor) noexcept no
 
 
 cdef inline Py_ssize_t turn_by(
-    Tile f, Py_ssize_t at, Py_ssize_t count, const double* angles, double limit
+    Tile f, Py_ssize_t at, Py_ssize_t count, const real* angles, real limit
 ) noexcept nogil:
     """Several vectors at a time overlap the polynomial's long chain. Returns how far it got."""
     cdef Complex factors[TOGETHER]
@@ -102,8 +102,8 @@ cdef inline Py_ssize_t turn_by(
 
 
 cdef inline void turn_phase(
-    Tile f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset,
-    const double* potential, double* angles,
+    Tile f, Py_ssize_t at, Py_ssize_t count, real length, real beta, real offset,
+    const real* potential, real* angles,
 ) noexcept nogil:
     """psi exp(-i length (offset + potential + beta |psi|^2))."""
     cdef Py_ssize_t i
@@ -128,12 +128,12 @@ cdef inline void turn_phase(
 
 
 cdef inline void decay_cubic(
-    Tile f, Py_ssize_t at, Py_ssize_t count, double length, double beta, double offset
+    Tile f, Py_ssize_t at, Py_ssize_t count, real length, real beta, real offset
 ) noexcept nogil:
     """`decay_general` for imaginary time and a uniform W: psi exp(-W t) / sqrt(1 + u)."""
     cdef Py_ssize_t i
     cdef vec growth = exp_minus_one(splat(-length * offset))
-    cdef vec slope = (2 * length * beta) * exp_slope(splat(-2 * length * offset))
+    cdef vec slope = <real>(2 * length * beta) * exp_slope(splat(-2 * length * offset))
     cdef vec u, r, change
     cdef Complex psi
     for i from at <= i < at + count by LANES:
@@ -145,8 +145,8 @@ cdef inline void decay_cubic(
 
 
 cdef void decay_general(
-    const Local* local, Tile f, Py_ssize_t at, Py_ssize_t count, double length, double strength,
-    const double* profile, double power, double offset, const double* potential, double* actions,
+    const Local* local, Tile f, Py_ssize_t at, Py_ssize_t count, real length, real strength,
+    const real* profile, real power, real offset, const real* potential, real* actions,
 ) noexcept nogil:
     """The exact flow of psi_t = -(a + i b) (W + g |psi|^p) psi, a Bernoulli equation in |psi|^p.
 
@@ -154,7 +154,7 @@ cdef void decay_general(
     u = g |psi|^p (1 - exp(-a p W t)) / W.
     """
     cdef Py_ssize_t i
-    cdef double rate = local.decay * power
+    cdef real decay = local.decay, turn = local.turn, rate = decay * power
     cdef vec w, u
     for i from 0 <= i < count by LANES:
         w = offset + load(potential + i) if potential else splat(offset)
@@ -164,23 +164,22 @@ cdef void decay_general(
         store(actions + i, u * exp_slope((-rate * length) * w))
     for i from 0 <= i < count by LANES:
         w = offset + load(potential + i) if potential else splat(offset)
-        store(actions + i, length * w + log_one_plus(load(actions + i)) * (1 / rate))
+        store(actions + i, length * w + log_one_plus(load(actions + i)) * <real>(1 / rate))
     for i from 0 <= i < count by LANES:
         u = load(actions + i)
-        add_change(f, at + i, times(complex_exp_minus_one(-local.decay * u, -local.turn * u),
-                                    value_at(f, at + i)))
+        add_change(f, at + i, times(complex_exp_minus_one(-decay * u, -turn * u), value_at(f, at + i)))
 
 
 cdef void conservative_chunk(
-    const Local* local, Tile f, double length, const double* amplitudes, Py_ssize_t start,
-    Py_ssize_t count, double* scratch,
+    const Local* local, Tile f, real length, const double* amplitudes, Py_ssize_t start,
+    Py_ssize_t count, real* scratch,
 ) noexcept nogil:
     """Turn the phase of each component, on one chunk of a tile."""
-    cdef double* potential = scratch + CHUNK
-    cdef double* densities = scratch + 2 * CHUNK
-    cdef const double* felt
+    cdef real* potential = scratch + CHUNK
+    cdef real* densities = scratch + 2 * CHUNK
+    cdef const real* felt
     cdef Py_ssize_t at
-    cdef double beta
+    cdef real beta
     cdef int c
     f.parts = 2  # always so in real time; saying it takes the tests out of the loops
     if local.needs_densities:
@@ -197,7 +196,7 @@ cdef void conservative_chunk(
 
 
 cdef inline void turn_all_by(
-    Tile f, Py_ssize_t start, Py_ssize_t count, const double* angles, double limit
+    Tile f, Py_ssize_t start, Py_ssize_t count, const real* angles, real limit
 ) noexcept nogil:
     cdef Py_ssize_t i, c
     cdef Complex factor
@@ -208,13 +207,13 @@ cdef inline void turn_all_by(
 
 
 cdef void turn_together(
-    const Local* local, Tile f, double length, const double* amplitudes, Py_ssize_t start,
-    Py_ssize_t count, double* angles,
+    const Local* local, Tile f, real length, const double* amplitudes, Py_ssize_t start,
+    Py_ssize_t count, real* angles,
 ) noexcept nogil:
     """The same where all components feel one potential, so that one factor serves them all."""
-    cdef const double* felt = potential_of(local, f, 0, amplitudes, start, count, NULL,
+    cdef const real* felt = potential_of(local, f, 0, amplitudes, start, count, NULL,
                                            angles + CHUNK)
-    cdef double beta = beta_now(local, 0, amplitudes), offset = local.offsets[0]
+    cdef real beta = beta_now(local, 0, amplitudes), offset = local.offsets[0]
     cdef vec angle, widest = splat(0)
     cdef Py_ssize_t i, c
     f.parts = 2
@@ -234,15 +233,15 @@ cdef void turn_together(
 
 
 cdef void decay_chunk(
-    const Local* local, const LocalStage* stage, Tile f, double span, const double* amplitudes,
-    Py_ssize_t start, Py_ssize_t count, double* scratch,
+    const Local* local, const LocalStage* stage, Tile f, real span, const double* amplitudes,
+    Py_ssize_t start, Py_ssize_t count, real* scratch,
 ) noexcept nogil:
     """One stage of a flow that decays, as in imaginary time, on one chunk of a tile."""
-    cdef double* densities = scratch + 2 * CHUNK
+    cdef real* densities = scratch + 2 * CHUNK
     cdef const Source* source = local.sources + max(stage.source, 0)
     cdef int c = stage.component
     cdef Py_ssize_t at = c * f.parts * f.plane + start
-    cdef double beta = beta_now(local, c * f.components + c, amplitudes)
+    cdef real beta = beta_now(local, c * f.components + c, amplitudes)
     if stage.source >= 0:
         decay_general(local, f, at, count, span, strength_now(source, amplitudes),
                       f.profiles + stage.source * f.plane + start if source.profile else NULL,
@@ -250,7 +249,7 @@ cdef void decay_chunk(
         return
     if f.components > 1:
         fill_densities(f, start, count, densities)
-    cdef const double* felt = potential_of(local, f, c, amplitudes, start, count, densities,
+    cdef const real* felt = potential_of(local, f, c, amplitudes, start, count, densities,
                                            scratch + CHUNK)
     if felt or local.turn:
         decay_general(local, f, at, count, span, beta, NULL, 2, local.offsets[c], felt, scratch)
@@ -259,12 +258,12 @@ cdef void decay_chunk(
 
 
 cdef void pointwise(
-    const Local* local, const Tile* f, const TileFlow* flow, int order, double* scratch
+    const Local* local, const Tile* f, const TileFlow* flow, int order, real* scratch
 ) noexcept nogil:
     """The whole pointwise flow on a tile: all its stages, on one chunk after another."""
     cdef Py_ssize_t start, count
     cdef const LocalStage* stage
-    cdef double span
+    cdef real span
     cdef int k
     for start from 0 <= start < f.size by CHUNK:
         count = min(<Py_ssize_t>CHUNK, f.size - start)
@@ -274,28 +273,28 @@ cdef void pointwise(
             if span == 0:
                 continue
             if stage.action == TURN:
-                conservative_chunk(local, f[0], span, flow.table, start, count, scratch)
+                conservative_chunk(local, f[0], span, flow.numbers, start, count, scratch)
             elif stage.action == TURN_TOGETHER:
-                turn_together(local, f[0], span, flow.table, start, count, scratch)
+                turn_together(local, f[0], span, flow.numbers, start, count, scratch)
             elif stage.action == DECAY:
-                decay_chunk(local, stage, f[0], span, flow.table, start, count, scratch)
+                decay_chunk(local, stage, f[0], span, flow.numbers, start, count, scratch)
             elif stage.action == LOSE:
-                lose(local, stage, f[0], span, flow.table, start, count)
+                lose(local, stage, f[0], span, flow.numbers, start, count)
             elif stage.action == LINK:
-                link(local, stage, f[0], span, flow.table, start, count)
+                link(local, stage, f[0], span, flow.numbers, start, count)
             elif stage.action == MATRIX:
-                matrix_flow(local, f[0], span, flow.table, start, count, <Complex*>scratch)
+                matrix_flow(local, f[0], span, flow.numbers, start, count, <Complex*>scratch)
             else:
-                spin(local, stage, f[0], span * (flow.table[0] if local.diluted else 1.0), order,
+                spin(local, stage, f[0], span * (flow.numbers[0] if local.diluted else 1.0), order,
                      start, count)
 
 
-cdef void sum_densities(const Tile* tile, const double* weights, double* total) noexcept nogil:
+cdef void sum_densities(const Tile* tile, const double* weights, real* total) noexcept nogil:
     """The weighted sum of the components' densities, which is then convolved."""
     cdef Tile f = tile[0]
     cdef Py_ssize_t i, c
     cdef vec term
     for c in range(f.components):
         for i from 0 <= i < f.size by LANES:
-            term = weights[c] * density_of(value_at(f, c * f.parts * f.plane + i))
+            term = <real>weights[c] * density_of(value_at(f, c * f.parts * f.plane + i))
             store(total + i, term + load(total + i) if c else term)

@@ -1,5 +1,5 @@
-/* One vector of doubles, as wide as the instruction set that this module is compiled for.
-   GCC and Clang give it the arithmetic operators, so Cython can treat it as a double. */
+/* One vector of reals, as wide as the instruction set that this module is compiled for.
+   GCC and Clang give it the arithmetic operators, so Cython can treat it as a number. */
 #ifndef GPECORE_SIMD_H
 #define GPECORE_SIMD_H
 
@@ -9,135 +9,176 @@
 #ifdef __AVX2__
 #include <immintrin.h>
 #endif
+#include "precision.h"
 
-/* -DLANES=8 checks the AVX-512 logic on a machine that lacks the instructions. */
-#ifndef LANES
+/* -DVECTOR_BYTES=64 checks the AVX-512 logic on a machine that lacks the instructions. */
+#ifndef VECTOR_BYTES
 #if defined(__AVX512F__)
-#define LANES 8
+#define VECTOR_BYTES 64
 #elif defined(__AVX2__)
-#define LANES 4
+#define VECTOR_BYTES 32
 #else
-#define LANES 2
+#define VECTOR_BYTES 16
 #endif
+#endif
+
+#if SINGLE
+#define LANES (VECTOR_BYTES / 4)
+#define SUFFIXED(name) name##_ps
+typedef uint32_t real_bits;
+#else
+#define LANES (VECTOR_BYTES / 8)
+#define SUFFIXED(name) name##_pd
+typedef uint64_t real_bits;
+#endif
+
+#if VECTOR_BYTES == 64 && defined(__AVX512F__)
+#define INTRINSIC(name) SUFFIXED(_mm512_##name)
+#elif VECTOR_BYTES == 32 && defined(__AVX2__)
+#define INTRINSIC(name) SUFFIXED(_mm256_##name)
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 8")
+#define UNROLL _Pragma("GCC unroll 16")
 
-typedef double vec __attribute__((vector_size(8 * LANES)));
-typedef uint64_t vec_bits __attribute__((vector_size(8 * LANES)));
-typedef double vec_unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
+typedef real_bits vec_bits __attribute__((vector_size(VECTOR_BYTES)));
+typedef real vec_unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(real))));
 
-INLINE vec load(const double *from) { return *(const vec_unaligned *)from; }
-INLINE void store(double *to, vec value) { *(vec_unaligned *)to = value; }
-INLINE vec splat(double value) { return value - (vec){0}; }
-INLINE vec magnitude(vec x) { return (vec)((vec_bits)x & 0x7fffffffffffffffu); }
+INLINE vec load(const real *from) { return *(const vec_unaligned *)from; }
+INLINE void store(real *to, vec value) { *(vec_unaligned *)to = value; }
+INLINE vec splat(real value) { return value - (vec){0}; }
+INLINE vec magnitude(vec x) { return (vec)((vec_bits)x & (~(real_bits)0 >> 1)); }
 
-/* x < y ? below : otherwise, lane by lane. */
+INLINE vec where(vec_bits mask, vec chosen, vec otherwise) {
+    return (vec)((mask & (vec_bits)chosen) | (~mask & (vec_bits)otherwise));
+}
+
+/* x < y ? below : otherwise, lane by lane; and the same for x == y. */
 INLINE vec where_less(vec x, vec y, vec below, vec otherwise) {
-    vec_bits mask = (vec_bits)(x < y);
-    return (vec)((mask & (vec_bits)below) | (~mask & (vec_bits)otherwise));
+    return where((vec_bits)(x < y), below, otherwise);
 }
 
-INLINE vec larger(vec x, vec y) {
-#if LANES == 8 && defined(__AVX512F__)
-    return _mm512_max_pd(x, y);
-#elif LANES == 4 && defined(__AVX2__)
-    return _mm256_max_pd(x, y);
-#else
-    return where_less(y, x, x, y);
-#endif
+INLINE vec where_equal(vec x, vec y, vec equal, vec otherwise) {
+    return where((vec_bits)(x == y), equal, otherwise);
 }
+
+/* Both give y where either is NaN. */
+#ifdef INTRINSIC
+INLINE vec larger(vec x, vec y) { return INTRINSIC(max)(x, y); }
+INLINE vec smaller(vec x, vec y) { return INTRINSIC(min)(x, y); }
+#else
+INLINE vec larger(vec x, vec y) { return where_less(y, x, x, y); }
+INLINE vec smaller(vec x, vec y) { return where_less(x, y, x, y); }
+#endif
 
 /* Whether |x| <= limit in every lane. False for NaN. */
-INLINE int all_within(vec x, double limit) {
-#if LANES == 8 && defined(__AVX512F__)
+INLINE int all_within(vec x, real limit) {
+#if defined(INTRINSIC) && VECTOR_BYTES == 64 && SINGLE
+    return _mm512_cmp_ps_mask(magnitude(x), splat(limit), _CMP_LE_OQ) == 0xffff;
+#elif defined(INTRINSIC) && VECTOR_BYTES == 64
     return _mm512_cmp_pd_mask(magnitude(x), splat(limit), _CMP_LE_OQ) == 0xff;
-#elif LANES == 4 && defined(__AVX2__)
-    return _mm256_movemask_pd((vec)(magnitude(x) <= splat(limit))) == 0xf;
+#elif defined(INTRINSIC)
+    return INTRINSIC(movemask)((vec)(magnitude(x) <= splat(limit))) == (1 << LANES) - 1;
 #else
     int all = 1;
-    UNROLL for (int i = 0; i < LANES; i++) all &= fabs(x[i]) <= limit;
+    UNROLL for (int i = 0; i < LANES; i++) all &= magnitude(x)[i] <= limit;
     return all;
 #endif
 }
 
 INLINE vec root(vec x) {
-#if LANES == 8 && defined(__AVX512F__)
-    return _mm512_sqrt_pd(x);
-#elif LANES == 4 && defined(__AVX2__)
-    return _mm256_sqrt_pd(x);
+#ifdef INTRINSIC
+    return INTRINSIC(sqrt)(x);
 #else
-    UNROLL for (int i = 0; i < LANES; i++) x[i] = sqrt(x[i]);
+    UNROLL for (int i = 0; i < LANES; i++) x[i] = BY_PRECISION(sqrt(x[i]), sqrtf(x[i]));
     return x;
 #endif
 }
 
-/* Adding 1.5 * 2^52 pushes the fraction out, and leaves the integer in the low bits. */
-#define ROUNDER 6755399441055744.0
+/* sums += weights values², lane by lane, in double precision. */
+INLINE void add_squares(double *restrict sums, const double *restrict weights, vec values) {
+    typedef double wide __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+    wide widened = __builtin_convertvector(values, wide);
+    *(wide *)sums += *(const wide *)weights * widened * widened;
+}
+
+/* Adding 1.5 * 2^FRACTION_BITS pushes the fraction out, and leaves the integer in the low bits. */
+enum { FRACTION_BITS = BY_PRECISION(52, 23), EXPONENT_BIAS = BY_PRECISION(1023, 127) };
+#define ROUNDER ((real)(3ull << (FRACTION_BITS - 1)))
 INLINE vec nearest_integer(vec x) { return (x + ROUNDER) - ROUNDER; }
-INLINE vec power_of_two(vec k) { return (vec)(((vec_bits)(k + ROUNDER) + 1023) << 52); }
+INLINE vec power_of_two(vec k) {
+    return (vec)(((vec_bits)(k + ROUNDER) + (real_bits)EXPONENT_BIAS) << (real_bits)FRACTION_BITS);
+}
 
 /* floor(log2(x)) for a positive, normal x. */
 INLINE vec binary_exponent(vec x) {
-    return (vec)(((vec_bits)x >> 52) | (vec_bits)splat(ROUNDER)) - (ROUNDER + 1023);
+    vec_bits exponent = (vec_bits)x >> (real_bits)FRACTION_BITS;
+    return (vec)(exponent | (vec_bits)splat(ROUNDER)) - (ROUNDER + EXPONENT_BIAS);
 }
 
-#ifdef __clang__
-#define PICK(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define PICK(a, b, ...) __builtin_shuffle(a, b, (vec_bits){__VA_ARGS__})
-#endif
+/* PICK(a, b, from, n) has in lane i the value at place from(i, n) of a and b in a row. */
+#define EACH_2(f, n, i) f((i), n), f((i + 1), n)
+#define EACH_4(f, n, i) EACH_2(f, n, i), EACH_2(f, n, i + 2)
+#define EACH_8(f, n, i) EACH_4(f, n, i), EACH_4(f, n, i + 4)
 #if LANES == 2
-#define EVENS 0, 2
-#define ODDS_REVERSED 3, 1
-#define LOWS 0, 2
-#define HIGHS 1, 3
-#define ZIP_FIRST 0, 3
-#define ZIP_SECOND 1, 2
+#define EACH_LANE(f, n) EACH_2(f, n, 0)
 #elif LANES == 4
-#define EVENS 0, 2, 4, 6
-#define ODDS_REVERSED 7, 5, 3, 1
-#define LOWS 0, 4, 2, 6
-#define HIGHS 1, 5, 3, 7
-#define ZIP_FIRST 0, 7, 1, 6
-#define ZIP_SECOND 2, 5, 3, 4
+#define EACH_LANE(f, n) EACH_4(f, n, 0)
+#elif LANES == 8
+#define EACH_LANE(f, n) EACH_8(f, n, 0)
 #else
-#define EVENS 0, 2, 4, 6, 8, 10, 12, 14
-#define ODDS_REVERSED 15, 13, 11, 9, 7, 5, 3, 1
-#define LOWS 0, 8, 2, 10, 4, 12, 6, 14
-#define HIGHS 1, 9, 3, 11, 5, 13, 7, 15
-#define ZIP_FIRST 0, 15, 1, 14, 2, 13, 3, 12
-#define ZIP_SECOND 4, 11, 5, 10, 6, 9, 7, 8
+#define EACH_LANE(f, n) EACH_8(f, n, 0), EACH_8(f, n, 8)
 #endif
-/* Two vectors in a row, taken apart; and the first and second of them again, from those parts. */
-INLINE vec evens(vec a, vec b) { return PICK(a, b, EVENS); }
-INLINE vec odds_reversed(vec a, vec b) { return PICK(a, b, ODDS_REVERSED); }
-INLINE vec zip_first(vec even, vec odd) { return PICK(even, odd, ZIP_FIRST); }
-INLINE vec zip_second(vec even, vec odd) { return PICK(even, odd, ZIP_SECOND); }
-/* The first, or the second, of each pair: those of a and of b take turns. */
-INLINE vec lows(vec a, vec b) { return PICK(a, b, LOWS); }
-INLINE vec highs(vec a, vec b) { return PICK(a, b, HIGHS); }
+#ifdef __clang__
+#define PICK(a, b, from, n) __builtin_shufflevector(a, b, EACH_LANE(from, n))
+#else
+#define PICK(a, b, from, n) __builtin_shuffle(a, b, (vec_bits){EACH_LANE(from, n)})
+#endif
 
-#define LIST(...) __VA_ARGS__
-#define SWAP_BLOCKS(span, low, high)                           \
+/* Two vectors in a row, taken apart; and the first and second of them again, from those parts. */
+#define EVEN(i, unused) 2 * i
+#define ODD_REVERSED(i, unused) 2 * (LANES - i) - 1
+#define UNZIPPED(i, start) i % 2 ? 2 * LANES - 1 - (start + i) / 2 : (start + i) / 2
+INLINE vec evens(vec a, vec b) { return PICK(a, b, EVEN, 0); }
+INLINE vec odds_reversed(vec a, vec b) { return PICK(a, b, ODD_REVERSED, 0); }
+INLINE vec zip_first(vec even, vec odd) { return PICK(even, odd, UNZIPPED, 0); }
+INLINE vec zip_second(vec even, vec odd) { return PICK(even, odd, UNZIPPED, LANES); }
+
+/* The first, or the second, of each pair of blocks: those of a and of b take turns. */
+#define LOW_BLOCK(i, size) i & size ? LANES + i - size : i
+#define HIGH_BLOCK(i, size) i & size ? LANES + i : i + size
+INLINE vec lows(vec a, vec b) { return PICK(a, b, LOW_BLOCK, 1); }
+INLINE vec highs(vec a, vec b) { return PICK(a, b, HIGH_BLOCK, 1); }
+
+/* The first, or the second, half of every four values: those of a and of b take turns. */
+#define LOW_HALF(i, unused) i - i % 4 + i % 4 / 2 + i % 2 * LANES
+#define HIGH_HALF(i, unused) LOW_HALF(i, unused) + 2
+
+#define EXCHANGE_ROWS(span, low, high)                         \
     UNROLL for (int i = 0; i < LANES; i++) if (!(i & span)) {  \
         vec a = rows[i], b = rows[i + span];                   \
-        rows[i] = PICK(a, b, LIST low);                        \
-        rows[i + span] = PICK(a, b, LIST high);                \
+        rows[i] = PICK(a, b, low, span);                       \
+        rows[i + span] = PICK(a, b, high, span);               \
     }
 
-/* Transpose LANES x LANES values, by swapping off-diagonal blocks of size 1, 2 and 4. */
+/* Transpose LANES x LANES values, by swapping off-diagonal blocks of size 1, 2, 4 and 8. For
+   floats the first two are done by interleaving, which takes one instruction for each row. */
 INLINE void transpose(vec *rows) {
-#if LANES == 2
-    SWAP_BLOCKS(1, (0, 2), (1, 3))
-#elif LANES == 4
-    SWAP_BLOCKS(1, (0, 4, 2, 6), (1, 5, 3, 7))
-    SWAP_BLOCKS(2, (0, 1, 4, 5), (2, 3, 6, 7))
+#if SINGLE
+    EXCHANGE_ROWS(2, LOW_HALF, HIGH_HALF)
+    EXCHANGE_ROWS(1, LOW_HALF, HIGH_HALF)
 #else
-    SWAP_BLOCKS(1, (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15))
-    SWAP_BLOCKS(2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15))
-    SWAP_BLOCKS(4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15))
+    EXCHANGE_ROWS(1, LOW_BLOCK, HIGH_BLOCK)
+#if LANES > 2
+    EXCHANGE_ROWS(2, LOW_BLOCK, HIGH_BLOCK)
+#endif
+#endif
+#if LANES > 4
+    EXCHANGE_ROWS(4, LOW_BLOCK, HIGH_BLOCK)
+#endif
+#if LANES > 8
+    EXCHANGE_ROWS(8, LOW_BLOCK, HIGH_BLOCK)
 #endif
 }
 

@@ -18,7 +18,7 @@ cdef inline void scale_pair(
 cdef inline void couple_pairs(Transform x) noexcept nogil:
     """Apply the table to each pair V_k and V_-k. `backward` holds the phases p."""
     cdef const int* pairs = x.sweep.pairs
-    cdef const double* phases = x.sweep.backward
+    cdef const real* phases = x.sweep.backward
     cdef Py_ssize_t i
     cdef Complex up, down
     for i from 0 <= i < 2 * x.sweep.pair_count by 2:
@@ -35,9 +35,9 @@ cdef inline void couple_lone_pairs(Transform x) noexcept nogil:
     phases.
     """
     cdef const int* pairs = x.sweep.pairs
-    cdef const double* twiddles = x.sweep.backward
-    cdef Complex up[LARGEST_RADIX]
-    cdef Complex down[LARGEST_RADIX]
+    cdef const real* twiddles = x.sweep.backward
+    cdef Complex up[MOST_LANES]
+    cdef Complex down[MOST_LANES]
     cdef Py_ssize_t i
     cdef int k
     for i from 0 <= i < x.sweep.pair_count by LANES:
@@ -69,8 +69,8 @@ cdef inline vec row_at(Transform x, Py_ssize_t at) noexcept nogil:
 cdef inline void reorder(Transform x, bint lone, bint inwards) noexcept nogil:
     """From x to v, or add the change of v to x."""
     cdef Py_ssize_t i, at, rows = x.sweep.modes
-    cdef double* near
-    cdef double* far
+    cdef real* near
+    cdef real* far
     cdef vec a, b
     cdef int part
     for i in range(rows // 2):

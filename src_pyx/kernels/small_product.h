@@ -7,13 +7,13 @@
 #include "simd.h"
 
 /* A patch of C lives in registers: 4 x 3 vectors of the 16, or 8 x 3 of AVX-512's 32. */
-#define PATCH_ROWS (LANES == 8 ? 8 : 4)
+#define PATCH_ROWS (VECTOR_BYTES == 64 ? 8 : 4)
 
-/* The next tile's memory: `rows` pieces of `width` doubles in each of some arrays. Its strides
+/* The next tile's memory: `rows` pieces of `width` reals in each of some arrays. Its strides
    defeat the hardware's prefetcher, so the arithmetic asks for it bit by bit, and hides the wait. */
 enum { MOST_AHEAD = 8 };
 typedef struct {
-    const double *arrays[MOST_AHEAD];
+    const real *arrays[MOST_AHEAD];
     int count;
     ptrdiff_t at, stride, rows, width;
 } Ahead;
@@ -22,7 +22,7 @@ INLINE void fetch_ahead(Ahead *ahead, ptrdiff_t rows) {
     if (ahead->rows <= 0) return;
     rows = rows < ahead->rows ? rows : ahead->rows;
     for (int k = 0; k < ahead->count; k++)
-        for (ptrdiff_t i = ahead->at + ahead->width - 1; i >= ahead->at; i -= 8)
+        for (ptrdiff_t i = ahead->at + ahead->width - 1; i >= ahead->at; i -= CACHE_LINE)
             for (ptrdiff_t row = 0; row < rows; row++)
                 __builtin_prefetch(ahead->arrays[k] + i + row * ahead->stride, 0, 2);
     ahead->at += rows * ahead->stride;
@@ -30,8 +30,8 @@ INLINE void fetch_ahead(Ahead *ahead, ptrdiff_t rows) {
 }
 
 INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
-                          const double *a, ptrdiff_t lda, const double *b, ptrdiff_t ldb,
-                          const int adds, const double *c0, double *c, ptrdiff_t ldc) {
+                          const real *a, ptrdiff_t lda, const real *b, ptrdiff_t ldb,
+                          const int adds, const real *c0, real *c, ptrdiff_t ldc) {
     vec sum[8][6];
     UNROLL for (int i = 0; i < rows; i++)
         UNROLL for (int j = 0; j < vectors; j++)
@@ -61,9 +61,9 @@ INLINE void product_patch(const int rows, const int vectors, ptrdiff_t depth,
 
 /* All the rows from `first` that patches of this height can cover. Returns the next row. */
 INLINE ptrdiff_t product_band(const int rows, ptrdiff_t first, ptrdiff_t m, ptrdiff_t vectors,
-                              ptrdiff_t depth, const double *a, ptrdiff_t lda,
-                              const double *b, ptrdiff_t ldb, const int adds, const double *c0,
-                              double *c, ptrdiff_t ldc, Ahead *ahead) {
+                              ptrdiff_t depth, const real *a, ptrdiff_t lda,
+                              const real *b, ptrdiff_t ldb, const int adds, const real *c0,
+                              real *c, ptrdiff_t ldc, Ahead *ahead) {
     ptrdiff_t last = m - (m - first) % rows, j = 0;
     if (last == first) return last;
     /* Low patches are made wide, to keep enough independent sums in flight. */
@@ -75,13 +75,13 @@ INLINE ptrdiff_t product_band(const int rows, ptrdiff_t first, ptrdiff_t m, ptrd
     return last;
 }
 
-#define FACTORS ptrdiff_t m, ptrdiff_t n, ptrdiff_t depth, const double *a, ptrdiff_t lda, \
-                const double *b, ptrdiff_t ldb
+#define FACTORS ptrdiff_t m, ptrdiff_t n, ptrdiff_t depth, const real *a, ptrdiff_t lda, \
+                const real *b, ptrdiff_t ldb
 #define BAND(rows, end) \
     row = product_band(rows, row, end, n / LANES, depth, a, lda, b, ldb, adds, c0, c, ldc, ahead)
 
 /* n is a multiple of LANES. */
-INLINE void product_bands(FACTORS, const int adds, const double *c0, double *c, ptrdiff_t ldc,
+INLINE void product_bands(FACTORS, const int adds, const real *c0, real *c, ptrdiff_t ldc,
                           Ahead *ahead) {
     ptrdiff_t row = 0;
     if (PATCH_ROWS == 8) BAND(8, m);
@@ -95,11 +95,11 @@ INLINE void product_bands(FACTORS, const int adds, const double *c0, double *c, 
 
 #define NOINLINE static __attribute__((noinline))
 
-NOINLINE void small_product(FACTORS, double *c, ptrdiff_t ldc, Ahead *ahead) {
+NOINLINE void small_product(FACTORS, real *c, ptrdiff_t ldc, Ahead *ahead) {
     product_bands(m, n, depth, a, lda, b, ldb, 0, c, c, ldc, ahead);
 }
 
-NOINLINE void small_product_plus(FACTORS, const double *c0, double *c, ptrdiff_t ldc, Ahead *ahead) {
+NOINLINE void small_product_plus(FACTORS, const real *c0, real *c, ptrdiff_t ldc, Ahead *ahead) {
     product_bands(m, n, depth, a, lda, b, ldb, 1, c0, c, ldc, ahead);
 }
 

@@ -8,19 +8,19 @@ cdef struct Spin:
     Complex lowered  # (F_x - i F_y) / 2
 
 
-cdef inline double ladder(int size, int k) noexcept nogil:
+cdef inline real ladder(int size, int k) noexcept nogil:
     """The entry of f_+ between the components k and k + 1."""
     return 1.4142135623730951 if size == 3 else 2.449489742783178 if 0 < k < 3 else 2.0
 
 
-cdef inline Spin spin_of(int size, const Complex* psi, double factor) noexcept nogil:
+cdef inline Spin spin_of(int size, const Complex* psi, real factor) noexcept nogil:
     """The spin density F, times a factor."""
     cdef vec z = splat(0)
     cdef Complex lowered = Complex(z, z)
     cdef Spin s
     cdef int k
     for k in range(size // 2):
-        z = z + <double>(size // 2 - k) * (density_of(psi[k]) - density_of(psi[size - 1 - k]))
+        z = z + <real>(size // 2 - k) * (density_of(psi[k]) - density_of(psi[size - 1 - k]))
     for k in range(size - 1):
         lowered = add_scaled(lowered, ladder(size, k), times(psi[k], conjugate(psi[k + 1])))
     s.z = factor * z
@@ -35,7 +35,7 @@ cdef inline void add_spin_times(
     cdef int k
     for k in range(size):
         if k != size // 2:
-            total[k] = plus(total[k], by_real(<double>(size // 2 - k) * s.z, psi[k]))
+            total[k] = plus(total[k], by_real(<real>(size // 2 - k) * s.z, psi[k]))
     for k in range(size - 1):
         total[k] = plus(total[k], times(scaled(ladder(size, k), s.lowered), psi[k + 1]))
         total[k + 1] = plus(total[k + 1],
@@ -52,7 +52,7 @@ cdef inline Complex time_reversed(const Complex* psi, int k) noexcept nogil:
 
 
 cdef inline void precess(
-    int size, Tile f, Py_ssize_t start, Py_ssize_t count, double angle
+    int size, Tile f, Py_ssize_t start, Py_ssize_t count, real angle
 ) noexcept nogil:
     """exp(-i B) - 1 is a polynomial in B = angle F . f, whose eigenvalues are m x.
 
@@ -76,7 +76,8 @@ cdef inline void precess(
         turn = turn_by_square(square)
         terms[0], terms[1] = turn.im, turn.re
         if size == 5:
-            terms[2], terms[3] = turn.im * turn.re * (1 / 3.), turn.re * turn.re * (1 / 6.)
+            terms[2] = turn.im * turn.re * <real>(1 / 3.)
+            terms[3] = turn.re * turn.re * <real>(1 / 6.)
             terms[0], terms[1] = terms[0] - square * terms[2], terms[1] - square * terms[3]
         for k in range(size):
             total[k] = by_real(terms[size - 2], psi[k])
@@ -93,7 +94,7 @@ cdef inline void precess(
             add_change(f, 2 * k * f.plane + i, total[k])
 
 
-cdef inline void pair_up(Tile f, Py_ssize_t start, Py_ssize_t count, double angle) noexcept nogil:
+cdef inline void pair_up(Tile f, Py_ssize_t start, Py_ssize_t count, real angle) noexcept nogil:
     """exp(-i n) (cos S psi + i sin S (n psi - A T psi) / S), with n, A and S times the angle."""
     cdef Complex psi[LARGEST_SPINOR]
     cdef Complex singlet, turn, phase, own, other
@@ -120,7 +121,7 @@ cdef inline void pair_up(Tile f, Py_ssize_t start, Py_ssize_t count, double angl
 
 
 cdef void relax_spin(
-    const Local* local, const LocalStage* stage, Tile f, double span, int order, Py_ssize_t start,
+    const Local* local, const LocalStage* stage, Tile f, real span, int order, Py_ssize_t start,
     Py_ssize_t count,
 ) noexcept nogil:
     """The flow with decay, which has no closed form, by the iterated implicit midpoint rule."""
@@ -151,7 +152,7 @@ cdef void relax_spin(
 
 
 cdef void spin(
-    const Local* local, const LocalStage* stage, Tile f, double span, int order, Py_ssize_t start,
+    const Local* local, const LocalStage* stage, Tile f, real span, int order, Py_ssize_t start,
     Py_ssize_t count,
 ) noexcept nogil:
     if local.decay:

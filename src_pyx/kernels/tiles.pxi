@@ -5,25 +5,25 @@
 cdef extern from "small_product.h" nogil:
     enum: MOST_AHEAD
     ctypedef struct Ahead:
-        const double* arrays[MOST_AHEAD]
+        const real* arrays[MOST_AHEAD]
         int count
         Py_ssize_t at, stride, rows, width
-    void small_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a,
-                       Py_ssize_t lda, const double* b, Py_ssize_t ldb, double* c, Py_ssize_t ldc,
+    void small_product(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const real* a,
+                       Py_ssize_t lda, const real* b, Py_ssize_t ldb, real* c, Py_ssize_t ldc,
                        Ahead* ahead)
-    void small_product_plus(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const double* a,
-                            Py_ssize_t lda, const double* b, Py_ssize_t ldb, const double* c0,
-                            double* c, Py_ssize_t ldc, Ahead* ahead)
+    void small_product_plus(Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth, const real* a,
+                            Py_ssize_t lda, const real* b, Py_ssize_t ldb, const real* c0,
+                            real* c, Py_ssize_t ldc, Ahead* ahead)
     void fetch_ahead(Ahead* ahead, Py_ssize_t rows)
 
 cdef struct Tile:
-    double* values      # which flows change: psi, or its delta
-    const double* base  # what to add to them for psi, or NULL
-    double* profiles    # a plane for each source
+    real* values      # which flows change: psi, or its delta
+    const real* base  # what to add to them for psi, or NULL
+    real* profiles    # a plane for each source
     Py_ssize_t plane
     Py_ssize_t pitch    # of a row
     Py_ssize_t lines
-    Py_ssize_t size     # doubles of a plane that are in use
+    Py_ssize_t size     # reals of a plane that are in use
     int components
     int parts
 
@@ -32,7 +32,7 @@ cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
     return (count + LANES - 1) // LANES * LANES
 
 
-cdef inline void add_to(double* target, vec change) noexcept nogil:
+cdef inline void add_to(real* target, vec change) noexcept nogil:
     store(target, load(target) + change)
 
 
@@ -40,18 +40,18 @@ cdef inline vec part_at(Tile f, Py_ssize_t at) noexcept nogil:
     return load(f.values + at) + load(f.base + at) if f.base else load(f.values + at)
 
 
-cdef inline Complex load_pair(const double* re, Py_ssize_t to_im) noexcept nogil:
+cdef inline Complex load_pair(const real* re, Py_ssize_t to_im) noexcept nogil:
     return Complex(load(re), load(re + to_im))
 
 
-cdef inline void store_pair(double* re, Py_ssize_t to_im, Complex value) noexcept nogil:
+cdef inline void store_pair(real* re, Py_ssize_t to_im, Complex value) noexcept nogil:
     store(re, value.re)
     store(re + to_im, value.im)
 
 
 cdef inline void copy_rows(
-    Py_ssize_t rows, Py_ssize_t lines, const double* source, Py_ssize_t source_pitch,
-    double* target, Py_ssize_t target_pitch,
+    Py_ssize_t rows, Py_ssize_t lines, const real* source, Py_ssize_t source_pitch,
+    real* target, Py_ssize_t target_pitch,
 ) noexcept nogil:
     cdef Py_ssize_t i, j
     for i in range(rows):
@@ -60,7 +60,7 @@ cdef inline void copy_rows(
 
 
 cdef inline void transpose_square(
-    const double* source, Py_ssize_t source_pitch, double* target, Py_ssize_t target_pitch
+    const real* source, Py_ssize_t source_pitch, real* target, Py_ssize_t target_pitch
 ) noexcept nogil:
     cdef vec square[LANES]
     cdef int k
@@ -72,7 +72,7 @@ cdef inline void transpose_square(
 
 
 cdef inline void move_lines(
-    const Sweep* s, Py_ssize_t lines, bint inwards, double* state, double* tile
+    const Sweep* s, Py_ssize_t lines, bint inwards, real* state, real* tile
 ) noexcept nogil:
     """Copy lines from the state to a tile or back, transposing them if each is contiguous."""
     cdef Py_ssize_t i, j, rows = s.rows, stride = s.stride, line_stride = s.line_stride
@@ -92,21 +92,21 @@ cdef inline void move_lines(
 
 
 cdef void gather(
-    const Sweep* s, Py_ssize_t lines, const double* state, double* tile
+    const Sweep* s, Py_ssize_t lines, const real* state, real* tile
 ) noexcept nogil:
     """Copy one plane's lines into a tile."""
     # The usual widths are spelt out, so that the compiler can unroll.
     if lines == LANES:
-        move_lines(s, LANES, True, <double*>state, tile)
+        move_lines(s, LANES, True, <real*>state, tile)
     elif lines == 2 * LANES:
-        move_lines(s, 2 * LANES, True, <double*>state, tile)
+        move_lines(s, 2 * LANES, True, <real*>state, tile)
     elif lines == 3 * LANES:
-        move_lines(s, 3 * LANES, True, <double*>state, tile)
+        move_lines(s, 3 * LANES, True, <real*>state, tile)
     else:
-        move_lines(s, lines, True, <double*>state, tile)
+        move_lines(s, lines, True, <real*>state, tile)
 
 
-cdef void scatter(const Sweep* s, Py_ssize_t lines, double* state, double* tile) noexcept nogil:
+cdef void scatter(const Sweep* s, Py_ssize_t lines, real* state, real* tile) noexcept nogil:
     """Copy a tile's lines back into one plane."""
     if lines == LANES:
         move_lines(s, LANES, False, state, tile)

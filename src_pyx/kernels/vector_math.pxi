@@ -1,18 +1,23 @@
 # Elementary functions on whole vectors. Those near 1 return their distance from 1.
+#
+# A vector of floats takes no double as an operand, so an inexact constant is cast to `real`.
 
-from libc.math cimport NAN, pow, sin
+from libc.math cimport M_1_PI, M_LN2, M_LOG2E, M_SQRT2, NAN, pow, sin
 
 cdef extern from "simd.h" nogil:
-    enum: LANES
-    ctypedef double vec
-    vec load(const double*)
-    void store(double*, vec)
-    vec splat(double)
+    enum: LANES, CACHE_LINE, SINGLE
+    ctypedef long double vec  # the widest number, so that Cython takes real * vec for a vec
+    vec load(const real*)
+    void store(real*, vec)
+    vec splat(real)
     vec magnitude(vec)
     vec larger(vec, vec)
+    vec smaller(vec, vec)
     vec where_less(vec x, vec y, vec below, vec otherwise)
-    bint all_within(vec, double limit)
+    vec where_equal(vec x, vec y, vec equal, vec otherwise)
+    bint all_within(vec, real limit)
     vec root(vec)
+    void add_squares(double* sums, const double* weights, vec values)
     vec nearest_integer(vec)
     vec power_of_two(vec)
     vec binary_exponent(vec)
@@ -24,13 +29,16 @@ cdef extern from "simd.h" nogil:
     vec lows(vec, vec)
     vec highs(vec, vec)
 
-cdef extern from *:
-    """
-    #define SMALL_ANGLE 0.125
-    #define MIDDLE_ANGLE 1.0
-    #define WIDE_ANGLE 1e6
-    """
-    const double SMALL_ANGLE, MIDDLE_ANGLE, WIDE_ANGLE
+cdef extern from "series.h" nogil:
+    enum: SMALL_TERMS, MIDDLE_TERMS, WIDE_TERMS, EXPONENTIAL_TERMS, AREA_TANGENT_TERMS
+    const real SMALL_ANGLE, MIDDLE_ANGLE, WIDE_ANGLE, LARGEST_EXPONENT, LAST_TERM, TINY, VAST
+    const real* COSINE
+    const real* SINE
+    const real* EXPONENTIAL
+    const real* AREA_TANGENT
+    const real* PI_PIECES
+    const real* LOG_TWO_PIECES
+    vec polynomial(vec x, const real* coefficients, int terms)
 
 cdef struct Complex:
     vec re
@@ -55,8 +63,8 @@ cdef inline Complex swapped(Complex a) noexcept nogil:
 
 cdef Complex huge_turn_minus_one(vec angle) noexcept nogil:
     """exp(i angle) - 1 by the C library, whose reduction of the angle is exact."""
-    cdef double re[LANES]
-    cdef double im[LANES]
+    cdef real re[LANES]
+    cdef real im[LANES]
     cdef double half
     cdef int lane
     store(im, angle)
@@ -67,61 +75,49 @@ cdef Complex huge_turn_minus_one(vec angle) noexcept nogil:
     return Complex(load(re), load(im))
 
 
+cdef inline vec less_half_turns(vec angle, vec count) noexcept nogil:
+    """angle - count pi."""
+    return ((angle - count * PI_PIECES[0]) - count * PI_PIECES[1]) - count * PI_PIECES[2]
+
+
+cdef inline vec sine_by_series(vec angle, int terms) noexcept nogil:
+    cdef vec z = angle * angle
+    return angle + angle * z * polynomial(z, SINE, terms)
+
+
 cdef inline Complex wide_turn_minus_one(vec angle) noexcept nogil:
-    """exp(i angle) - 1 up to WIDE_ANGLE, by Cody and Waite's reduction and Taylor series."""
-    # x = angle / 2 - k pi lies within pi / 2. The first two pieces of pi have 33 bits, so their
-    # products with k are exact.
-    cdef vec k = nearest_integer(angle * 0.15915494309189535)
-    cdef vec x = 0.5 * angle - k * 3.1415926534682512
-    x = (x - k * 1.2154201012607932e-10) - k * 4.044532497591901e-21
-    cdef vec z = x * x
-    cdef vec s = 1 / 355687428096000. + z * (-1 / 121645100408832e3 + z * (1 / 5109094217170944e4))
-    s = -1 / 39916800. + z * (1 / 6227020800. + z * (-1 / 1307674368000. + z * s))
-    s = x + x * z * (-1 / 6. + z * (1 / 120. + z * (-1 / 5040. + z * (1 / 362880. + z * s))))
-    cdef vec c = 1 / 20922789888000. + z * (-1 / 6402373705728e3 + z * (1 / 243290200817664e4))
-    c = -1 / 3628800. + z * (1 / 479001600. + z * (-1 / 87178291200. + z * c))
-    c = 1.0 + z * (-0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. + z * c))))
-    return Complex(-2.0 * s * s, 2.0 * s * c)
+    """exp(i angle) - 1 up to WIDE_ANGLE, from the sine and cosine of half of it."""
+    cdef vec half = less_half_turns(0.5 * angle, nearest_integer(angle * <real>(M_1_PI / 2)))
+    cdef vec sine = sine_by_series(half, WIDE_TERMS), z = half * half
+    cdef vec cosine = 1.0 + z * polynomial(z, COSINE, WIDE_TERMS)
+    return Complex(-(2.0 * sine) * sine, 2.0 * sine * cosine)
 
 
-cdef inline Complex small_turn_minus_one(vec angle) noexcept nogil:
-    """exp(i angle) - 1 up to SMALL_ANGLE, by Taylor series."""
+cdef inline Complex turn_by_series(vec angle, int terms) noexcept nogil:
     cdef vec z = angle * angle
-    return Complex(
-        z * (-0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. - z * (1 / 3628800.))))),
-        angle + angle * z * (-1 / 6. + z * (1 / 120. + z * (-1 / 5040. + z * (1 / 362880.)))),
-    )
+    return Complex(z * polynomial(z, COSINE, terms), sine_by_series(angle, terms - 1))
 
 
-cdef inline Complex middle_turn_minus_one(vec angle) noexcept nogil:
-    """The same up to MIDDLE_ANGLE, with more terms."""
-    cdef vec z = angle * angle
-    cdef vec c = 1 / 479001600. + z * (-1 / 87178291200. + z * (1 / 20922789888000.
-                                                                - z * (1 / 6402373705728e3)))
-    cdef vec s = 1 / 6227020800. + z * (-1 / 1307674368000. + z * (1 / 355687428096000.))
-    c = -0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. + z * (-1 / 3628800. + z * c))))
-    s = 1 / 120. + z * (-1 / 5040. + z * (1 / 362880. + z * (-1 / 39916800. + z * s)))
-    return Complex(z * c, angle + angle * z * (-1 / 6. + z * s))
-
-
-cdef inline Complex turn_within(vec angle, double limit) noexcept nogil:
-    """exp(i angle) - 1, where one of those limits is known to hold."""
+cdef inline Complex turn_within(vec angle, real limit) noexcept nogil:
+    """exp(i angle) - 1, where one of the three limits on the angle is known to hold."""
     if limit == SMALL_ANGLE:
-        return small_turn_minus_one(angle)
-    return middle_turn_minus_one(angle) if limit == MIDDLE_ANGLE else wide_turn_minus_one(angle)
+        return turn_by_series(angle, SMALL_TERMS)
+    if limit == MIDDLE_ANGLE:
+        return turn_by_series(angle, MIDDLE_TERMS)
+    return wide_turn_minus_one(angle)
 
 
 cdef inline Complex turn_minus_one(vec angle) noexcept nogil:
     """exp(i angle) - 1, for any angle."""
     if all_within(angle, SMALL_ANGLE):
-        return small_turn_minus_one(angle)
+        return turn_by_series(angle, SMALL_TERMS)
     if all_within(angle, WIDE_ANGLE):
         return wide_turn_minus_one(angle)
     return huge_turn_minus_one(angle)
 
 
 cdef Complex wide_turn_by_square(vec z) noexcept nogil:
-    z = larger(z, splat(1e-200))
+    z = larger(z, splat(TINY))
     cdef vec angle = root(z)
     cdef Complex turn = turn_minus_one(angle)
     return Complex(turn.re / z, turn.im / angle)
@@ -131,40 +127,41 @@ cdef inline Complex turn_by_square(vec z) noexcept nogil:
     """(cos x - 1) / x^2 and sin x / x, from z = x^2. They are smooth at 0."""
     if not all_within(z, SMALL_ANGLE * SMALL_ANGLE):
         return wide_turn_by_square(z)
-    return Complex(-0.5 + z * (1 / 24. + z * (-1 / 720. + z * (1 / 40320. - z * (1 / 3628800.)))),
-                   1.0 + z * (-1 / 6. + z * (1 / 120. + z * (-1 / 5040. + z * (1 / 362880.)))))
+    return Complex(polynomial(z, COSINE, SMALL_TERMS),
+                   1.0 + z * polynomial(z, SINE, SMALL_TERMS - 1))
+
+
+cdef inline vec exp_of_rest(vec x, vec doublings) noexcept nogil:
+    """exp(x) / 2^doublings - 1, where that power of two is the nearest."""
+    cdef vec r = (x - doublings * LOG_TWO_PIECES[0]) - doublings * LOG_TWO_PIECES[1]
+    return r + r * r * polynomial(r, EXPONENTIAL, EXPONENTIAL_TERMS)
 
 
 cdef inline vec exp_minus_one(vec x) noexcept nogil:
-    """exp(x) - 1. Beyond |x| = 700 it keeps the value there."""
-    x = where_less(x, splat(-700), splat(-700), where_less(splat(700), x, splat(700), x))
-    cdef vec k = nearest_integer(x * 1.4426950408889634)
-    cdef vec r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10
-    cdef vec p = 1 / 3628800. + r * (1 / 39916800. + r * (1 / 479001600. + r * (1 / 6227020800.)))
-    p = 1 / 720. + r * (1 / 5040. + r * (1 / 40320. + r * (1 / 362880. + r * p)))
-    p = r + r * r * (0.5 + r * (1 / 6. + r * (1 / 24. + r * (1 / 120. + r * p))))
-    cdef vec scale = power_of_two(k)
-    return scale * p + (scale - 1.0)
+    """exp(x) - 1. Beyond |x| = LARGEST_EXPONENT it keeps the value there."""
+    x = larger(splat(-LARGEST_EXPONENT), smaller(splat(LARGEST_EXPONENT), x))
+    cdef vec doublings = nearest_integer(x * <real>M_LOG2E)
+    cdef vec scale = power_of_two(doublings)
+    return scale * exp_of_rest(x, doublings) + (scale - 1.0)
 
 
 cdef inline vec exp_slope(vec x) noexcept nogil:
     """(exp(x) - 1) / x."""
-    x = where_less(magnitude(x), splat(1e-100), splat(1e-100), x)
+    x = where_less(magnitude(x), splat(TINY), splat(TINY), x)
     return exp_minus_one(x) / x
 
 
 cdef inline vec log_one_plus(vec u) noexcept nogil:
     """log(1 + u), and NaN where 1 + u is not positive."""
     cdef vec w = 1.0 + u
-    cdef vec k = binary_exponent(w * 1.4142135623730951)
+    cdef vec k = binary_exponent(w * <real>M_SQRT2)
     # log m = 2 atanh(s) for m = w / 2^k, which is within a factor sqrt(2) of 1.
     cdef vec scale = power_of_two(-k)
     cdef vec excess = (w * scale - 1.0) + (u - (w - 1.0)) * scale
     cdef vec s = excess / (2.0 + excess)
     cdef vec z = s * s
-    cdef vec p = 2 / 13. + z * (2 / 15. + z * (2 / 17. + z * (2 / 19. + z * (2 / 21.))))
-    p = 2 / 3. + z * (2 / 5. + z * (2 / 7. + z * (2 / 9. + z * (2 / 11. + z * p))))
-    return where_less(splat(0), w, k * 0.6931471805599453 + (2.0 * s + s * z * p), splat(NAN))
+    cdef vec rest = 2.0 * s + s * z * polynomial(z, AREA_TANGENT, AREA_TANGENT_TERMS)
+    return where_less(splat(0), w, k * <real>M_LN2 + rest, splat(NAN))
 
 
 cdef inline Complex complex_exp_minus_one(vec re, vec im) noexcept nogil:
@@ -176,7 +173,7 @@ cdef inline Complex complex_exp_minus_one(vec re, vec im) noexcept nogil:
 
 cdef inline vec modulus_power(vec density, double power) noexcept nogil:
     """|psi|^power from |psi|^2."""
-    cdef double values[LANES]
+    cdef real values[LANES]
     cdef vec result
     cdef int k
     if power <= 16 and power == <int>power:

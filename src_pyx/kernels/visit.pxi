@@ -1,7 +1,7 @@
 # One pass over memory: load a tile, run its flows, and store it.
 
 cdef enum:
-    CACHED_PLANE = 16384  # doubles; a state with larger planes does not stay in the L2 cache
+    CACHED_PLANE = 2048 * CACHE_LINE  # a state with larger planes does not stay in the L2 cache
 
 
 cdef inline void load_profiles(
@@ -9,8 +9,8 @@ cdef inline void load_profiles(
 ) noexcept nogil:
     """Copy the profiles of the pointwise flow into the tile."""
     cdef Py_ssize_t i, j
-    cdef const double* along = local.along[s.axis]
-    cdef double* plane
+    cdef const real* along = local.along[s.axis]
+    cdef real* plane
     cdef vec across
     cdef int k
     for k in range(local.source_count):
@@ -20,8 +20,26 @@ cdef inline void load_profiles(
                 across = load(local.across[s.axis] + line + j)
                 for i in range(s.rows):
                     store(plane + i * t.lines + j, along[i] + across)
-        elif local.sources[k].profile:
+        elif local.sources[k].profile and local.sources[k].formula < 0:
             gather(s, t.lines, local.sources[k].profile + start, plane)
+
+
+cdef inline void load_moving_profiles(
+    const Sweep* s, const Local* local, Tile t, const double* numbers, Py_ssize_t start,
+    Py_ssize_t line, real* work,
+) noexcept nogil:
+    """Evaluate those that move, at one flow's time. One with no formula is in its plane."""
+    cdef Patch patch = Patch(local.places[s.axis] + line, s.groups * s.lines, s.axis, s.rows,
+                             t.lines, s.nodes, local.nodes, SINGLE, NULL)
+    cdef const Source* source
+    cdef int k
+    for k in range(local.source_count):
+        source = local.sources + k
+        patch.result = t.profiles + k * t.plane
+        if source.formula >= 0 and numbers[source.formula]:
+            local.evaluate(numbers + <Py_ssize_t>numbers[source.formula], &patch, <double*>work)
+        elif source.formula >= 0:
+            gather(s, t.lines, source.profile + start, <real*>patch.result)
 
 
 cdef inline void load_tile(const Visit* v, Tile t, Py_ssize_t start) noexcept nogil:
@@ -29,30 +47,31 @@ cdef inline void load_tile(const Visit* v, Tile t, Py_ssize_t start) noexcept no
     cdef Py_ssize_t k, at
     for k in range(t.components * t.parts):
         at = start + k * v.field.plane
-        gather(v.sweep, t.lines, v.field.base + at,
-               (<double*>t.base if t.base else t.values) + k * t.plane)
+        gather(v.sweep, t.lines, v.source + at,
+               (<real*>t.base if t.base else t.values) + k * t.plane)
         if t.base and v.fresh:
-            memset(t.values + k * t.plane, 0, t.size * sizeof(double))
+            memset(t.values + k * t.plane, 0, t.size * sizeof(real))
         elif t.base:
             gather(v.sweep, t.lines, v.field.delta + at, t.values + k * t.plane)
 
 
-cdef inline void aim_ahead(const Visit* v, Ahead* ahead) noexcept nogil:
+cdef inline void aim_ahead(const Visit* v, const real* changed, Ahead* ahead) noexcept nogil:
     """List the arrays whose next tile is to be prefetched while this one is worked on."""
     cdef const Sweep* s = v.sweep
     cdef int k
     ahead.count = 0
     ahead.rows = 0
-    ahead.width = max(s.tile_lines, 8)
+    ahead.width = max(s.tile_lines, <Py_ssize_t>CACHE_LINE)
     ahead.stride = s.stride if s.stride > 1 else ahead.width
     for k in range(min(v.field.components * v.field.parts, MOST_AHEAD // 2 - 1)):
-        ahead.arrays[ahead.count] = v.field.base + k * v.field.plane
+        ahead.arrays[ahead.count] = v.source + k * v.field.plane
         ahead.count += 1
-        if v.field.delta:
-            ahead.arrays[ahead.count] = v.field.delta + k * v.field.plane
+        if changed != v.source:
+            ahead.arrays[ahead.count] = changed + k * v.field.plane
             ahead.count += 1
     for k in range(v.local.source_count if v.local else 0):
-        if v.local.sources[k].profile and ahead.count < MOST_AHEAD:
+        if (v.local.sources[k].profile and v.local.sources[k].formula < 0
+                and ahead.count < MOST_AHEAD):
             ahead.arrays[ahead.count] = v.local.sources[k].profile
             ahead.count += 1
 
@@ -66,7 +85,7 @@ cdef inline bint would_leave_one(const Sweep* s, Py_ssize_t line) noexcept nogil
 
 
 cdef void visit(
-    const Visit* v, Py_ssize_t first_tile, Py_ssize_t last_tile, double* scratch
+    const Visit* v, Py_ssize_t first_tile, Py_ssize_t last_tile, real* scratch
 ) noexcept nogil:
     """Run the waiting flows on some tiles, which are numbered by group and then by line.
 
@@ -75,16 +94,16 @@ cdef void visit(
     cdef const Sweep* s = v.sweep
     cdef const Sweep* own
     cdef const TileFlow* flow
-    cdef const double* table
+    cdef const real* table
     cdef Field f = v.field
     cdef Py_ssize_t _tile, start, c, k, tiles, line = 0, group = 0, planes = f.components * f.parts
     cdef Tile t = Tile(scratch, NULL, NULL, s.tile_plane, 0, 0, 0, f.components, f.parts)
-    cdef double* work = scratch + (planes + 1) * t.plane
-    cdef double* changed = f.delta if f.delta else f.base
+    cdef real* work = scratch + (planes + 1) * t.plane
+    cdef real* changed = f.delta if f.delta else f.base
     # One flow by matrices, along lines that lie side by side, can do without a copy of them.
     cdef bint direct = (v.count == 1 and v.flows[0].kind == LINEAR and s.stride > 1 and not s.lone
                         and s.method not in (THROUGH_FOURIER, THROUGH_SINES)
-                        and not (v.fresh and f.delta))
+                        and not (v.fresh and changed != v.source))
     cdef Ahead ahead
     if f.delta:
         t.base = work
@@ -96,7 +115,7 @@ cdef void visit(
         line = first_tile % tiles * s.tile_lines
         group = first_tile // tiles
         line -= LANES * (line > 0 and would_leave_one(s, line - s.tile_lines))
-    aim_ahead(v, &ahead)
+    aim_ahead(v, changed, &ahead)
     for _tile in range(first_tile, last_tile):
         start = group * s.group_stride + line * s.line_stride
         t.lines = min(s.tile_lines, s.lines - line) - LANES * would_leave_one(s, line)
@@ -112,7 +131,9 @@ cdef void visit(
         if v.local:
             load_profiles(s, v.local, t, start, group * s.lines + line)
         # Narrow tiles share cache lines, and so share the fetching of those that follow.
-        if f.plane > CACHED_PLANE and not s.lone and (s.tile_lines >= 8 or line % 8 == 0):
+        if f.plane > CACHED_PLANE and not s.lone and (
+            s.tile_lines >= CACHE_LINE or line % CACHE_LINE == 0
+        ):
             ahead.rows = s.rows
             ahead.at = start + ahead.width * s.line_stride
             if line + ahead.width >= s.lines:
@@ -121,9 +142,12 @@ cdef void visit(
         for k in range(v.count):
             flow = v.flows + k
             if flow.kind == POINTWISE:
+                if v.local.evaluate:
+                    load_moving_profiles(s, v.local, t, flow.numbers, start,
+                                         group * s.lines + line, work)
                 pointwise(v.local, &t, flow, v.order, work)
             elif flow.kind == DENSITY:
-                sum_densities(&t, flow.table, t.values + planes * t.plane)
+                sum_densities(&t, flow.numbers, t.values + planes * t.plane)
                 scatter(s, t.lines, flow.plane + start, t.values + planes * t.plane)
             elif flow.kind == MIXING:
                 mix(&t, flow.table, work)

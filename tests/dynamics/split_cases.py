@@ -63,6 +63,21 @@ def every_axis():
     assert_same_run(gp.Equation(3, PAIR, terms=terms), gp.Basis(F, H, S), 0.05, dt=0.05)
 
 
+def single_precision():
+    warnings.simplefilter("ignore", gp.ResolutionWarning)
+    for axes, how in [((F, H), {"dt": 0.03}), ((H, S, F), {"dt": 0.03}), ((H, F), {"tol": 1e-4})]:
+        stirrer = gp.MovingPotential(lambda x, y, *z: np.sin(x * y / 4 + sum(z)))
+        for terms in ([stirrer], [stirrer, gp.Coulomb(0.5)]):
+            eq, basis = gp.Equation(len(axes), 2.0, terms=terms), gp.Basis(*axes)
+            whole = gp.evolve(eq, start_for(eq, basis), 0.12, **how).state
+            split = start_for(eq, basis.split(WORLD))
+            single = gp.evolve(eq, split, 0.12, dtype=np.complex64, **how).state.gathered()
+            assert 1e-9 < distance(single, whole) < how.get("tol", 2e-6)
+    how = {"dt": 0.03, "scheme": affine(6), "comm": WORLD}  # the ranks share its chains
+    runs = (gp.evolve(eq, whole, 0.24, dtype=each, **how).state for each in (np.complex64, complex))
+    assert 1e-9 < distance(*runs) < 2e-6
+
+
 def states_and_steppers():
     basis = PLANE.split(WORLD)
     split, whole = basis.sample(lopsided, mass=2), PLANE.sample(lopsided, mass=2)

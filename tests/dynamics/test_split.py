@@ -3,12 +3,12 @@ import pytest
 from tests.common import mpiexec, run_python
 
 CASES = ["every_term", "every_axis", "states_and_steppers", "ground_states", "files", "failures"]
-CASES += ["odd_seeds", "any_order_of_starts", "many_communicators"]
+CASES += ["odd_seeds", "any_order_of_starts", "many_communicators", "single_precision"]
 
 
 @pytest.mark.parametrize(
     ("ranks", "cases"),
-    [(2, ["every_term", "files", "failures"])]
+    [(2, ["every_term", "files", "failures", "single_precision"])]
     + [pytest.param(ranks, CASES, marks=pytest.mark.slow) for ranks in (1, 2, 3, 4)],
 )
 def test_a_split_basis_against_one_process(ranks, cases, tmp_path):

@@ -36,7 +36,7 @@ def test_a_cython_extension_steps_without_the_gil(tmp_path):
     run_python(
         """
         import pytest
-        from stepping_extension import run
+        from stepping_extension import run, run_singly
 
         def stepper(*terms):
             return gp.Stepper(gp.Equation(2, 2.0, terms=terms), basis, gp.schemes.affine(4), 0.125)
@@ -46,6 +46,11 @@ def test_a_cython_extension_steps_without_the_gil(tmp_path):
             ours, theirs = start.psi.copy(), start.psi.copy()
             assert run(plan, theirs.ravel(), 8) == (0, plan.advance(ours, 8))
             assert (ours == theirs).all()
+        single = gp.Stepper(eq, basis, gp.schemes.strang(), 0.125, dtype=np.complex64)
+        one, other = start.psi.astype(np.complex64), start.psi.astype(np.complex64)
+        assert run_singly(single, one.ravel(), 8) == (0, single.advance(other, 8))
+        assert (one == other).all()
+        assert run(single, theirs.ravel(), 1) == run_singly(plan, one.ravel(), 1) == (8, 0)
         projected, one, other = stepper(gp.Cutoff(8)), start.psi.copy(), start.psi.copy()
         assert run(projected, one.ravel(), 8) == (0, projected.advance(other, 8))
         assert abs(one - other).max() < 1e-14  # each call goes to the modes and back
@@ -77,8 +82,9 @@ def output_of_the_program(folder, *flags):
     return done.stdout
 
 
-def test_a_c_program_embeds_python(tmp_path):
-    numbers = [float(word) for word in output_of_the_program(tmp_path).split()]
+@pytest.mark.parametrize("flags", [[], ["-DGPECORE_API_VERSION=1"]], ids=["latest", "first"])
+def test_a_c_program_embeds_python(tmp_path, flags):
+    numbers = [float(word) for word in output_of_the_program(tmp_path, *flags).split()]
     assert numbers == pytest.approx([0, 1, 1, np.cos(6.5), -np.sin(6.5)], abs=1e-12)
 
 

@@ -23,6 +23,7 @@ class Method(NamedTuple):
     ranks: Ranks
     noise_key: int = 0
     parities: tuple[int, ...] = ()  # that the state has, and may be held by
+    single: bool = False  # precision
 
 
 class Propagator(ABC):
@@ -53,8 +54,11 @@ class Propagator(ABC):
         """
 
     @abstractmethod
-    def attempt(self, t: float, dt: float, level: int) -> list[float]:
-        """Try a step. Returns its relative error, or those of the lower orders that it holds."""
+    def attempt(self, t: float, dt: float, level: int, allowed: float) -> list[float]:
+        """Try a step. Returns its relative error, or those of the lower orders that it holds.
+
+        Its rounding errors must be well below the error that is `allowed`.
+        """
 
     @abstractmethod
     def accept(self) -> bool:

@@ -31,6 +31,11 @@ class ProjectedPropagator(Propagator):
     order = HIGHEST_RUNGE_KUTTA_ORDER - 1
 
     def __init__(self, model: Model, method: Method) -> None:
+        if method.single:
+            raise ValueError(
+                "dtype=np.complex64 is for splitting, and steps under a Cutoff are Runge-Kutta's, "
+                "in double precision: leave out dtype"
+            )
         fixed_order = method.scheme.order if method.scheme else 4
         self._order = HIGHEST_RUNGE_KUTTA_ORDER if method.by_tolerance else fixed_order
         self._key = method.noise_key
@@ -82,7 +87,7 @@ class ProjectedPropagator(Propagator):
         stable = self._take_steps(origin + steps.start * dt, dt, count, seconds)
         return steps.start + self._plan.steps - first, not stable
 
-    def attempt(self, t: float, dt: float, level: int) -> list[float]:
+    def attempt(self, t: float, dt: float, level: int, allowed: float) -> list[float]:
         """The estimate of DOP853, which blends one of order 5 with one of order 3."""
         self._step, *estimates = self._plan.attempt(t, dt)
         self._flows += self._plan.stages

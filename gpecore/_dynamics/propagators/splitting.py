@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from gpecore import _engine
 from gpecore._dynamics.propagators.base import Method, Propagator
 from gpecore._physics.model import Model
@@ -21,6 +23,9 @@ LARGEST_KEPT_PLAN = 2**23  # values
 # A step is a change of the state, so what is left of a mass that falls by more than this is
 # mostly that change's rounding.
 DEEPEST_FALL = 1e-4
+# Chains run as wholes, and not as differences from the state, if a step may have an error of this
+# many roundings of each. They make about two.
+WHOLE_CHAIN_ROUNDING = 20.0
 
 
 class SplittingPropagator(Propagator):
@@ -36,8 +41,13 @@ class SplittingPropagator(Propagator):
         self._programs: dict[int, Program] = {}
         sector = Sector(model.basis, method.parities)
         shared = self._ranks.shares_chains
-        self._plan = Plan(model, sector, self._recipe, method.threads, shared=shared)
+        self._plan = Plan(
+            model, sector, self._recipe, method.threads, shared=shared, single=method.single
+        )
         self._engine = self._plan.engine
+        self._rounding = WHOLE_CHAIN_ROUNDING * float(np.finfo(self._plan.layout.dtype).eps)
+        if model.slab.split or shared:  # the ranks exchange differences
+            self._rounding = math.inf
         self.clock = self._plan.clock
         self.order = scheme.order if scheme else None
         self.has_fast_phases = model.couples_locally and not scheme
@@ -68,9 +78,11 @@ class SplittingPropagator(Propagator):
         self.spoilt = self._engine.spoilt
         return self._engine.step, bool(failed)
 
-    def attempt(self, t: float, dt: float, level: int) -> list[float]:
+    def attempt(self, t: float, dt: float, level: int, allowed: float) -> list[float]:
         engine = self._engine
-        self._program(level).select(dt, t)
+        program = self._program(level)
+        program.select(dt, t)
+        engine.whole_chains = allowed > self._rounding * program.magnification
         mass, *squares = engine.attempt(t)
         size = min(engine.mass, mass) if engine.may_lose else engine.mass
         if not math.isfinite(mass) or size < DEEPEST_FALL * engine.mass > 1e-250:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from gpecore._base.precision import DOUBLE
 from gpecore._base.types import Reals
 from gpecore._physics.convolver import Convolver, FieldMaker, convolver_for
 from gpecore._physics.kernels import Kernel
@@ -48,7 +50,9 @@ class Convolution(Part):
         """The matrix, also if it is all ones."""
         return np.ones((components, components)) if self.matrix is None else self.matrix
 
-    def channels(self, components: int, sector: Sector) -> Iterator[tuple[Convolver, Reals, Reals]]:
+    def channels(
+        self, components: int, sector: Sector, dtype: np.dtype[Any] = DOUBLE
+    ) -> Iterator[tuple[Convolver, Reals, Reals]]:
         """One convolution for each eigenvalue of the matrix that is not zero.
 
         With each come the weights of the densities in the sum that is convolved, and each
@@ -62,7 +66,9 @@ class Convolution(Part):
             if abs(level) > 4e-16 * len(levels) * np.abs(levels).max():
                 negative = bool(level * self._sign < 0)
                 lines = sector.whole_lines
-                convolver = convolver_for(self.kernel, lines, negative, sector.slab, self.frame)
+                convolver = convolver_for(
+                    self.kernel, lines, negative, sector.slab, self.frame, dtype
+                )
                 yield convolver, vector.copy(), level * vector
 
     def add_to_hamiltonian(self, hamiltonian: HamiltonianBuilder) -> None:

@@ -14,7 +14,10 @@ from gpecore._space.basis import Basis
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MovingPotential(Term):
-    """Adds ``f(x, y, ..., t)``. It costs a Python call for each pointwise flow: see `Drive`.
+    """Adds ``f(x, y, ..., t)``.
+
+    If f is written with NumPy's arithmetic and elementary functions, it is recorded and runs in the
+    compiled step. Any other function is called for each pointwise flow, which is slower.
 
     Parameters
     ----------

@@ -1,0 +1,1 @@
+"""A user's NumPy function as a formula that the kernels evaluate."""

@@ -1,0 +1,3 @@
+lanes: int
+dtype: str
+table: object

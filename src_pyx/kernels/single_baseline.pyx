@@ -1,0 +1,3 @@
+"""The kernels for any processor, in single precision."""
+
+include "splitting.pxi"
