@@ -11,7 +11,7 @@ COUNT ?= 200
 SET ?= judge
 COMPILED_FROM := setup.py src_pyx gpecore/include $(wildcard gpecore/*.pxd)
 
-.PHONY: demo test test-all random-problems lint build wheel docs examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
+.PHONY: demo test test-all test-wide random-problems lint build wheel docs examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
 
 demo: build
 	awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' README.md | $(BIN)/python -
@@ -19,8 +19,17 @@ demo: build
 test: build $(VENV)/test.installed
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2
 
-test-all: test
+test-all: test test-wide
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2 -m slow
+
+# The kernels with AVX-512's 8 doubles or 16 floats in a vector, on any processor.
+test-wide: build $(VENV)/test.installed
+	GPECORE_WIDE=1 $(BIN)/python setup.py --quiet build --build-lib build/wide/lib --build-temp build/wide/objects
+	cp -r tests pyproject.toml build/wide/lib
+	cd build/wide/lib && $(BIN)/python -c "from gpecore._base import machine; assert machine.kernels().lanes == 8"
+	cd build/wide/lib && OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark \
+		--numprocesses 2 -m "" $(addprefix tests/dynamics/test_,kernels.py single.py formulas.py) \
+		$(addprefix tests/physics/test_,local_matrix.py losses.py) tests/stationary/test_kernels_at_rest.py
 
 # The twin's solutions take most of the time, so they are kept.
 random-problems: build $(VENV)/test.installed
@@ -79,7 +88,7 @@ sanitize: build $(VENV)/test.installed
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(BIN)/python -m pytest -q --capture=sys -k "not public" \
 		tests/space/test_space.py tests/usage/test_bad_input.py \
-		$(addprefix tests/dynamics/test_,kernels.py schemes.py evolve.py) \
+		$(addprefix tests/dynamics/test_,kernels.py schemes.py evolve.py single.py formulas.py) \
 		$(addprefix tests/physics/test_,terms.py rotation.py mixtures.py nonlocal.py spinors.py projected.py) \
 		$(addprefix tests/embedding/test_,embedding.py manners.py)
 

@@ -1,7 +1,8 @@
 """Build the extension modules.
 
 GPECORE_OPENMP=0 builds without OpenMP. GPECORE_SANITIZE=1 builds with AddressSanitizer, UBSan
-and bounds checks.
+and bounds checks. GPECORE_WIDE=1 builds one set of kernels, with the vectors of AVX-512 but without
+its instructions.
 """
 
 import multiprocessing
@@ -54,6 +55,8 @@ def instruction_sets() -> dict[str, list[str]]:
 
     It is the target that counts: a Mac may build for arm64, or for both processors at once.
     """
+    if os.environ.get("GPECORE_WIDE") == "1":
+        return {"baseline": ["-DVECTOR_BYTES=64", "-O1", "-Wno-psabi"]}
     targets = re.findall(r"-arch\s+(\S+)", os.environ.get("ARCHFLAGS", ""))
     targets = targets or [sysconfig.get_platform().rpartition("-")[2]]
     return {"baseline": []} | (X86_SETS if set(targets) <= {"x86_64", "amd64"} else {})
@@ -137,7 +140,7 @@ if __name__ == "__main__":
                 for name, flags in instruction_sets().items()
             ]
             + [extension("engine", "engine", [])]
-            + [extension("arrays", name, []) for name in ("transforms", "algebra")],
+            + [extension("arrays", name, []) for name in ("transforms", "algebra", "measures")],
             # Elsewhere each worker would run this file again, which pip's hooks do not allow.
             nthreads=(os.cpu_count() or 1) if multiprocessing.get_start_method() == "fork" else 0,
             build_dir="build/sanitized" if SANITIZE else "build/cython",

@@ -16,13 +16,13 @@ def name(shape):
     return "x".join(map(str, shape))
 
 
-def step(space, scheme=None, *, beta=2.0, terms=(), threads=1, steps=1):
+def step(space, scheme=None, *, beta=2.0, terms=(), threads=1, steps=1, **more):
     """A call that takes a step of affine(8), or of `scheme`, on a basis or a Hermite shape."""
     basis = space if isinstance(space, gp.Basis) else gp.Basis.hermite(space)
     eq = gp.Equation(basis.dim, beta, terms=terms)
     start = cloud if eq.components == 1 else lambda *xs: [cloud(*xs)] * eq.components
-    psi = basis.sample(start, mass=1).psi.copy()
-    stepper = gp.Stepper(eq, basis, scheme or gp.schemes.affine(8), 0.01, threads=threads)
+    psi = basis.sample(start, mass=1).psi.astype(more.get("dtype", complex))
+    stepper = gp.Stepper(eq, basis, scheme or gp.schemes.affine(8), 0.01, threads=threads, **more)
     return lambda: stepper.advance(psi, steps, 0.0)
 
 

@@ -58,8 +58,8 @@ def log_ratios(folders):
             workers = [
                 stack.enter_context(subprocess.Popen(command, cwd=f, **pipes)) for f in folders
             ]
-            names = [ask(worker, "").split(";") for worker in workers][1]
-            for name in names:
+            base, new = (ask(worker, "").split(";") for worker in workers)
+            for name in (name for name in new if name in base):
                 for turn in range(ROUNDS):
                     times = {k: float(ask(workers[k], name)) for k in (turn % 2, 1 - turn % 2)}
                     found.setdefault(name, []).append(np.log(times[1] / times[0]))

@@ -11,7 +11,19 @@ from bench.cases import box, cloud, step
 from bench.timing import seconds
 
 
+def plain_call():
+    start = gp.sample(cloud, 2, mass=1, tol=1e-7)
+    return gp.evolve(gp.Equation(2, 20.0), start, 1.0, tol=1e-6, adapt=True, threads=1)
+
+
+def release_of_a_pancake():
+    """A Thomas-Fermi cloud is found, and flies until it is ten times as wide."""
+    ground = gp.ground_state(gp.Equation(2, 300.0, (1, 1.5)), threads=1)
+    return gp.evolve(gp.Equation(2, 300.0, 0), ground, 8.0, tol=1e-4, adapt=True, threads=1)
+
+
 def cases():
+    """The first release picks no basis for a run, and so lacks the last two."""
     eq, start = gp.Equation(2, 2.0), gp.Basis.hermite((32, 32)).sample(cloud, mass=1)
     return {
         "1D 128": step((128,), steps=100),
@@ -27,7 +39,11 @@ def cases():
         "evolve by tolerance": lambda: gp.evolve(eq, start, 2.0, threads=1),
         "gradient flow": lambda: gp.gradient_flow(eq, start, 0.4, dt=0.01, threads=1),
         "ground state": lambda: gp.ground_state(gp.Equation(2, 500.0), threads=1),
-    }
+    } | (
+        {"plain call": plain_call, "laboratory": release_of_a_pancake}
+        if hasattr(gp, "sample")
+        else {}
+    )
 
 
 def main():

@@ -43,6 +43,43 @@ def test_a_strang_step_against_the_loop(meter, shape):
         )
 
 
+@pytest.mark.parametrize("shape", [(4096,), (256, 256), (1024, 1024), (128, 128, 128)], ids=name)
+def test_single_precision(meter, shape):
+    steps, loops = steps_for(meter, shape), []
+    mesh, trap, kinetic = fourier_tables(len(shape), fourier(shape[0], 12))
+    for backend in backends() if meter.timed or trap.size < 10**5 else []:
+        loops.append(Loop(backend, trap, kinetic, 2.0, [0.005, 0.005], [0.01], np.complex64))
+        # The noise of rounding fills the far tails at once, where subnormals would slow the loop.
+        loops[-1].psi[...] = cloud(*mesh) / np.pi ** (len(shape) / 4) + 1e-9
+    ours = [step(box(shape), strang(), steps=steps, dtype=each) for each in (np.complex64, complex)]
+    calls = [lambda loop=loop: loop.run(steps) for loop in loops]
+    single, double, *theirs = meter.times(*ours, *calls, budget=2)
+    label = f"single precision at {name(shape)}"
+    meter.figure(f"{label}: times double", ratio(double, single), at_least=1.7)
+    if theirs:
+        lead = min(ratio(times, single) for times in theirs)
+        meter.figure(f"{label}: times the loop in single", lead, at_least=1.5)
+
+
+def stirrer(x, y, t):
+    return 10 * np.exp(-((x - 2 * np.cos(t)) ** 2 + (y - 2 * np.sin(t)) ** 2) / 0.5)
+
+
+@pytest.mark.parametrize("shape", [(256, 256), (512, 512)], ids=name)
+def test_a_moving_potential(meter, shape):
+    ways = [
+        ("recorded", stirrer, 1.6),
+        ("recorded at each time", lambda x, y, t: stirrer(x, y, float(t)), None),
+        ("called", lambda x, y, t: stirrer(np.asarray(x), y, t), None),
+    ]
+    terms = [[]] + [[gp.MovingPotential(f)] for _, f, _ in ways]
+    steps = 32 if meter.timed else 1
+    plain, *loaded = meter.times(*(step(box(shape), strang(), terms=t, steps=steps) for t in terms))
+    for (way, _, most), times in zip(ways, loaded, strict=True):
+        label = f"a stirrer at {name(shape)}, {way}: plain steps"
+        meter.figure(label, ratio(times, plain), at_most=most)
+
+
 @pytest.mark.parametrize("shape", [(1024,), (65536,), (64, 64), (512, 512), (64, 64, 64)], ids=name)
 def test_a_sine_step_against_a_fourier_step(meter, shape):
     steps = steps_for(meter, shape)
@@ -52,12 +89,18 @@ def test_a_sine_step_against_a_fourier_step(meter, shape):
     )
 
 
-@pytest.mark.parametrize("shape", [(256, 256), (1024, 1024), (128, 128, 128)], ids=name)
+@pytest.mark.parametrize(
+    "shape", [(256, 256), (1024, 1024), (64, 64, 64), (128, 128, 128), "stirred"], ids=str
+)
 def test_two_threads_against_two_jobs(meter, shape):
-    steps = steps_for(meter, shape)
-    shared, *jobs = (step(box(shape), strang(), threads=k, steps=steps) for k in (2, 1, 1))
+    terms = [gp.MovingPotential(stirrer)] * (shape == "stirred")
+    shape = (256, 256) if terms else shape
+    how = {"steps": steps_for(meter, shape), "terms": terms}
+    shared, *jobs = (step(box(shape), strang(), threads=k, **how) for k in (2, 1, 1))
     two, one, both = meter.times(shared, jobs[0], lambda: side_by_side(jobs), least_rounds=9)
-    meter.figure(f"two threads, Strang at {name(shape)}", ratio(one, two))
+    meter.figure(
+        f"two threads, Strang at {name(shape)}{', stirred' * bool(terms)}", ratio(one, two)
+    )
     meter.figure("  as a share of two independent jobs", ratio(both / 2, two), at_least=0.9)
 
 

@@ -24,7 +24,7 @@ SOURCE = Path(__file__).with_name("loop.c")
 def _flags(backend):
     """For compiling, and for linking."""
     if backend == "FFTW":
-        return [], ["-lfftw3"]
+        return [], ["-lfftw3", "-lfftw3f"]
     os.environ["MKL_THREADING_LAYER"] = "SEQUENTIAL"
     root = Path(os.environ.get("MKLROOT", sys.prefix))
     library = next(root.glob("lib/libmkl_rt.so*"), "-lmkl_rt")
@@ -32,14 +32,14 @@ def _flags(backend):
 
 
 @functools.cache
-def library(backend):
+def library(backend, single=False):
     """None if it does not build. With GPECORE_KERNELS=avx2 it keeps to AVX2 as well."""
     compiling, linking = _flags(backend)
     processor = "haswell" if os.environ.get("GPECORE_KERNELS") == "avx2" else "native"
     if processor == "haswell":
         os.environ["MKL_ENABLE_INSTRUCTIONS"] = "AVX2"
     with tempfile.TemporaryDirectory() as folder:
-        fast = ["-O3", f"-march={processor}", "-ffast-math"]
+        fast = ["-O3", f"-march={processor}", "-ffast-math", *["-DSINGLE"] * single]
         for command in (
             ["cc", "-c", "-fPIC", *fast, *compiling, SOURCE],
             # Linking with -ffast-math would change the whole process's arithmetic.
@@ -55,16 +55,22 @@ def library(backend):
 class Loop:
     """`psi` is stepped in place. `kicks` and `drifts` are the lengths of the flows."""
 
-    def __init__(self, backend, trap, kinetic, beta, kicks, drifts):
-        self._library, shape = library(backend), (ctypes.c_int * trap.ndim)(*trap.shape)
+    def __init__(self, backend, trap, kinetic, beta, kicks, drifts, dtype=np.complex128):
+        real = np.finfo(dtype).dtype
+        self._library, shape = (
+            library(backend, real == np.float32),
+            (ctypes.c_int * trap.ndim)(*trap.shape),
+        )
         self._loop = ctypes.c_void_p(self._library.loop_new(trap.ndim, shape))
         weakref.finalize(self, self._library.loop_free, self._loop)
-        memory = (ctypes.c_double * (2 * trap.size)).from_address(
+        memory = (ctypes.c_char * (2 * real.itemsize * trap.size)).from_address(
             self._library.loop_psi(self._loop)
         )
-        self.psi = np.frombuffer(memory, complex).reshape(trap.shape)
-        tables = {length: np.exp(-1j * length * kinetic) / trap.size for length in drifts}
-        self._arrays = tables, np.array(kicks, float), np.ascontiguousarray(trap)
+        self.psi = np.frombuffer(memory, dtype).reshape(trap.shape)
+        tables = {
+            length: (np.exp(-1j * length * kinetic) / trap.size).astype(dtype) for length in drifts
+        }
+        self._arrays = tables, np.array(kicks, real), np.ascontiguousarray(trap, real)
         pointers = (ctypes.c_void_p * len(drifts))(*(tables[d].ctypes.data for d in drifts))
         _, kicks, trap = self._arrays
         self._arguments = len(drifts), kicks.ctypes, pointers, trap.ctypes, ctypes.c_double(beta)

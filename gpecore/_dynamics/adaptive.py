@@ -35,7 +35,8 @@ LOOSE_TOL = 2e-5
 JUMP_SHARE = 0.02  # of what is left of the reserve, that one step across a jump may spend
 ROUGH_SHARE = 0.4  # of the lower order's error that may be of modes too fast for the step
 MANY_STEPS = 200  # left in a run, from which long steps are tried where phases are fast
-OVERSHOOT = 2.5  # steps aim at their allowance, and are rejected beyond this many
+OVERSHOOT = 3.2  # steps aim at their allowance, and are rejected beyond this many
+LONGEST_AVERAGED = 0.3  # of the run: a few long steps do not average out, and may overshoot less
 
 
 class OutOfReach(Exception):
@@ -117,7 +118,7 @@ class AdaptiveSteps:
         longest = self._timeline.longest_step(at.t, math.copysign(at.next_dt, remaining))
         longest = min(longest, at.check_interval or math.inf)
         fewest = math.ceil(abs(remaining) / longest * (1 - 1e-12))
-        allowed = self._tol * (2 if order is None and self._tol < LOOSE_TOL else 1)
+        allowed = self._tol / at.caution * (2 if order is None and self._tol < LOOSE_TOL else 1)
         for retries in itertools.count():
             count = max(fewest, math.ceil(abs(remaining) / at.next_dt - STRETCH))
             end = stop if count <= 1 else at.t + remaining / count
@@ -133,7 +134,7 @@ class AdaptiveSteps:
                 estimate = _Estimate(errors[0], order or 2)
             else:
                 estimate = _extrapolated_error(errors, order or 2 * at.level)
-            limit = min(OVERSHOOT, max(1.0, 0.2 / share))  # a few long steps do not average out
+            limit = min(OVERSHOOT, max(1.0, LONGEST_AVERAGED / share))
             # At a jump in V(t) the error falls no faster than the step. A reserve pays for it.
             debt = max(0.0, estimate.error - limit) * share
             at_jump = retries > 1 or share < 1e-6

@@ -31,6 +31,7 @@ from gpecore._physics.collapse import collapse_exponent, squeezing_energy
 from gpecore._physics.frames.flows import realigned
 from gpecore._physics.model import Model
 from gpecore._physics.symmetry import carried_over, symmetrized
+from gpecore._plan.plan import fastest_parities
 from gpecore._resolution import settings
 from gpecore._resolution.aliasing import Aliasing, repulsion
 from gpecore._resolution.boundaries import open_boxes
@@ -39,9 +40,12 @@ from gpecore._resolution.errors import BasisError, error_limit
 from gpecore._resolution.estimate import (
     boundary_error,
     error_in_motion,
+    falling_exponentially,
     reflecting_seams,
     truncation_error,
+    without_spill,
 )
+from gpecore._resolution.extents import filled_shares
 from gpecore._resolution.forecast import Forecaster
 from gpecore._resolution.refine import Trial, refine
 from gpecore._resolution.refit import AxisFit, Request, favour_in
@@ -52,7 +56,7 @@ from gpecore._results.task import Position, Task
 from gpecore._space.accepting import WrongBasis, box_around
 from gpecore._space.axis import Axis, any_framed, modes_of
 from gpecore._space.basis import Basis, refuse_split
-from gpecore._space.states import State, inherited_error, on_marked_basis
+from gpecore._space.states import State, inherited_error, on_marked_basis, stack_of
 from gpecore._space.transfer import unframed
 
 COLLAPSED = 20  # the rise in kinetic energy, under an attraction that beats it
@@ -88,10 +92,11 @@ class FollowingRun(StretchedRun):
                     "later basis can undo: make it with sample(f, dim), or on a larger basis"
                 )
             )
-        at.first_energy = sum(map(abs, self._recorder.energy_parts(state).values()))
+        self._note_energies(state)
         if self._duration:
-            is_rough = self._model_on(state.basis).is_rough  # then the jump sets the spacing
-            finer = None if model.linear_flow_only or is_rough else settings.FIRST_MARGIN
+            at.is_rough = self._model_on(state.basis).is_rough  # then the jump sets the spacing
+            at.caution = settings.ROUGH_CAUTION if at.is_rough else at.caution
+            finer = None if model.linear_flow_only or at.is_rough else settings.FIRST_MARGIN
             each = self._allowed / math.sqrt(2 * model.basis.dim)
             self._state, at.moving_axes = self._refit(state, each, 0.0, finer)
 
@@ -102,6 +107,7 @@ class FollowingRun(StretchedRun):
         noise: float,
         finer: float | None = None,
         gain: float = 1e9,
+        tries_frames: bool = True,
     ) -> tuple[State, tuple[int, ...]]:
         """The state on the cheapest axes, and those of them that should move.
 
@@ -111,16 +117,25 @@ class FollowingRun(StretchedRun):
         remaining = self.task.t_final - state.t
         negligible = self._accuracy / self._duration
         model = self._model_on(state.basis)
-        forecaster = Forecaster(model, state, remaining, negligible)
+        forecaster = Forecaster(model, state, remaining, negligible) if tries_frames else None
         request = Request(
-            error, noise, margin, finer or margin, settings.LOSS_PER_CUT * error, forecaster
+            error,
+            noise,
+            margin,
+            finer or margin,
+            settings.LOSS_PER_CUT * error,
+            remaining,
+            forecaster,
         )
         axes = list(state.basis.axes)
         moving = []
+        parities = self._parities(state)
         for index, old in enumerate(axes):
             if self.model.fields or not modes_of(old).is_uniform:
                 is_open = index in (self.at.open_axes or ())
-                new, moves = AxisFit(model, state, index, request).cheapest(is_open)
+                new, moves = AxisFit(model, state, index, request).cheapest(
+                    is_open, parities[index]
+                )
                 if new.n <= gain * old.n or moves != modes_of(old).framed:
                     axes[index] = new
                     moving += [index] * moves
@@ -138,12 +153,23 @@ class FollowingRun(StretchedRun):
         most = settings.LARGEST_TAIL_CHANGE * self._allowed
         return symmetrized(with_new_tail(old, state, new, moved, most), state)
 
-    def _favours(self) -> list[Favour]:
-        axes = range(self.model.basis.dim)
+    def _parities(self, state: State) -> tuple[int, ...]:
+        return fastest_parities(self._model_on(state.basis), stack_of(state))
+
+    def _favours(self, state: State) -> list[Favour]:
+        model = self._model_on(state.basis)
+        parities = self._parities(state)
         return [
-            None if k in self.at.moving_axes else favour_in(self._model_on(self.state.basis), k)
-            for k in axes
+            None if k in self.at.moving_axes else favour_in(model, k, parity)
+            for k, parity in enumerate(parities)
         ]
+
+    def _to_grow_for(self, state: State, error: BasisError) -> BasisError:
+        is_rough = self._model_on(state.basis).is_rough
+        return without_spill(error) if is_rough else falling_exponentially(without_spill(error))
+
+    def _filled(self, state: State) -> list[float]:
+        return filled_shares(state, settings.FILLED_LEVEL * self._allowed)
 
     def _error(self, state: State, span: float) -> BasisError:
         """`span` is the length of the stretch that led to the state."""
@@ -174,17 +200,18 @@ class FollowingRun(StretchedRun):
             return Trial(state, error, True)
         self._take_back(before)
         self.at.has_grown = True
-        return Trial(state, error, False)
+        error = self._to_grow_for(state, error)
+        return Trial(state, error, False, favours=self._favours(start), filled=self._filled(start))
 
     def _advance(self, target: float) -> None:
         at = self.at
+        start = at.t
         try:
             trial = refine(
                 partial(self._trial, target),
                 self.state.basis,
                 settings.GROWTH_TARGET * self._allowed,
                 _growth_for(self.state),
-                favours=self._favours(),
                 rounds=settings.MOST_REDOS,
                 components=self.model.components,
                 stops_on_stall=False,
@@ -203,7 +230,7 @@ class FollowingRun(StretchedRun):
             self._check_collapse(state)
             self._check_reach(state)
             if at.t != self.task.t_final:
-                self._state = self._next_start(state, error)
+                self._state = self._next_start(state, error, abs(state.t - start))
         except (MemoryError, TooLarge) as reason:
             at.t = self.state.t
             raise OutOfReach(f"the cloud no longer fits: {str(reason).rstrip('. ')}") from None
@@ -213,24 +240,31 @@ class FollowingRun(StretchedRun):
         if self.state.basis != state.basis:
             at.parities = ()
 
-    def _next_start(self, state: State, error: BasisError) -> State:
+    def _next_start(self, state: State, error: BasisError, span: float) -> State:
         """Grow where the next stretch would fail, and now and then see if less would do."""
         at = self.at
         allowed = self._allowed
         total = error.total
         rise = total / (at.last_error or total or 1)
         at.last_error = total
+        at.peak_error = max(at.peak_error, total)
         if any_framed(state.basis.axes):
             aligned = realigned(state, self.model.atomic_masses)
             if truncation_error(aligned).total < settings.REALIGN_SHARE * allowed + total / 2:
                 state = aligned
-        if rise > settings.RISING and total * min(rise, settings.MOST_RISE) > allowed:
+        # A stretch that fails is lost, and needless nodes are a burden on all that are left.
+        left = abs(self.task.t_final - state.t) / span
+        foreseen = total * min(rise ** (settings.TREND * min(left, 1.0)), settings.MOST_RISE)
+        if foreseen > allowed * max(1.0, left / settings.STRETCHES_AT_STAKE):
             at.last_error = 0.0
             axes = state.basis.axes
-            target = settings.GROWTH_TARGET * allowed
-            extents = needed_extents(axes, error, target, _growth_for(state))
-            return self._carried(state, axes_for(extents, axes, self._favours()))
-        return self._reviewed(state, total)
+            target = settings.GROWTH_TARGET * self._allowed * total / foreseen
+            extents = needed_extents(
+                axes, self._to_grow_for(state, error), target, _growth_for(state)
+            )
+            larger = axes_for(extents, axes, self._favours(state), self._filled(state))
+            return self._carried(state, larger)
+        return self._reviewed(state, max(total, settings.NOISE_SHARE * allowed))
 
     def _reviewed(self, state: State, noise: float) -> State:
         """The state on cheaper axes, if it is time to look for them and there are any."""
@@ -243,15 +277,22 @@ class FollowingRun(StretchedRun):
         at.next_review = at.next_review or wait
         has_grown, at.has_grown = at.has_grown, False
         rough = self._model_on(state.basis).is_rough
+        # In a trap that stays as it is, the first forecast of a frame's gain holds to the end.
+        is_settled = trapped and self._is_settled
         # Free space is left behind as the cloud moves on. A trap, or a jump, brings the need back.
         if at.stats.steps >= at.next_review or (has_grown and not (trapped or rough)):
             at.next_review = at.stats.steps + wait
+            peak, at.peak_error = at.peak_error, 0.0
+            if is_settled and peak > settings.IDLE_SHARE * allowed:
+                return state
             gain = settings.ROUGH_SHRINK if rough else settings.WORTHWHILE_SHRINK
-        elif has_grown:
+        elif has_grown and not is_settled:
             gain = 0.0  # a cloud that outgrows its basis may do better with a frame, or without
         else:
             return state
-        smaller, moving = self._refit(state, settings.CUT_SHARE * allowed, noise, gain=gain)
+        smaller, moving = self._refit(
+            state, settings.CUT_SHARE * allowed, noise, gain=gain, tries_frames=not is_settled
+        )
         if smaller is state:
             return state
         if moving and not self._frame:  # it will feel less of the potentials than it does now

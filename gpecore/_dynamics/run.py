@@ -73,7 +73,7 @@ def checked_options(
 class Run:
     """The walk from one saved time to the next, on a basis that stays."""
 
-    step_share = 1.0  # of tol, for the error of the steps
+    most_caution = settings.FIXED_BASIS_STEP_SHARE
 
     def __init__(
         self,
@@ -95,7 +95,9 @@ class Run:
         self._propagator: Propagator | None = None
         self._steps: FixedSteps | AdaptiveSteps
         if task.tol is not None:
-            self._steps = AdaptiveSteps(self.step_share * task.tol, self._duration, self._timeline)
+            self._steps = AdaptiveSteps(
+                self._step_share() * task.tol, self._duration, self._timeline
+            )
         elif task.dt is not None:
             every = options.checkpoint.every_seconds if options.checkpoint else math.inf
             if options.ranks.shares_chains and options.pace.limit < math.inf:
@@ -106,6 +108,10 @@ class Run:
         self._may_collapse = (
             bool(task.tol and not model.cutoff) and collapse_exponent(model, at.t) >= 1
         )
+
+    def _step_share(self) -> float:
+        """Of tol, for the error of the steps."""
+        return settings.FIXED_BASIS_STEP_SHARE
 
     def finish(self, state: State) -> Evolution:
         """Run on from `state`, which is at `at.t`."""
@@ -208,10 +214,27 @@ class Run:
             self.at.basis_error,
         )
 
+    def _note_energies(self, state: State) -> None:
+        """Take from the start how fast its phase turns, and how much it will amplify errors.
+
+        An error in the density goes on turning the phase, by as much as the interactions do.
+        """
+        at = self.at
+        parts = self._recorder.energy_parts(state)
+        energy = sum(map(abs, parts.values()))
+        at.first_energy = at.first_energy or energy
+        at.first_frequency = energy / (state.mass or 1)
+        interactions = (energy - parts["kinetic"] - abs(parts["potential"])) / (state.mass or 1)
+        phase = interactions * self._duration
+        harmless = settings.HARMLESS_PHASES[state.basis.dim]
+        # What a trap does not hold soon thins out, and does not come back.
+        most = self.most_caution if all(self.model.eq.gamma) else settings.MOST_FREE_CAUTION
+        at.caution = min(max(phase / harmless, 1.0), most)
+
     def _loop(self) -> None:
         if not self.at.next_dt and self._duration and isinstance(self._steps, AdaptiveSteps):
-            parts = self._recorder.energy_parts(self.state)
-            self.at.first_frequency = sum(map(abs, parts.values())) / (self.state.mass or 1)
+            if not self.at.first_frequency:
+                self._note_energies(self.state)
             if self.task.single:
                 check_single_tol(self.task, self.at.first_frequency)
             self._steps.start(self.at)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import cached_property
 
 from gpecore._base.chebyshev import Interval
 from gpecore._base.pace import TimeUp
@@ -28,20 +29,34 @@ GRACE = 1.0  # seconds past max_seconds, in which a stretch may still end and be
 class StretchedRun(Run):
     """`model` stays that of the first basis, which the fingerprints are taken on."""
 
-    step_share = settings.STEP_SHARE
+    most_caution = settings.MOST_CAUTION
     work = 0.0  # the seconds that its steps are reckoned to have taken
     _step_work = 0.0  # and those of one step, on the present basis
     _present: Model | None = None  # on that basis
     _walls: Walls  # of that model
     _frame: MovingModel | None = None  # what the propagator steps, if any axis moves
     _onset: float | None = None  # above which its walls are capped
+    _last_harmonics: tuple[State | None, bool] = (None, False)
     _held: State | None = None  # what it holds
+
+    @cached_property
+    def _is_settled(self) -> bool:
+        """Whether a trap that stays as it is holds the cloud, so that its needs come back."""
+        return all(self.model.eq.gamma) and self.model.static and not self.model.irreversible
+
+    def _step_share(self) -> float:
+        return settings.SETTLED_STEP_SHARE if self._is_settled else settings.STEP_SHARE
 
     @property
     def _allowed(self) -> float:
         """The largest error of the basis."""
         assert self.task.tol is not None
-        return max(settings.BASIS_SHARE * self.task.tol, self.at.error_floor, 2 * settings.ROUNDING)
+        share = (
+            settings.ROUGH_BASIS_SHARE
+            if self.at.is_rough
+            else settings.BASIS_SHARE / self.at.caution
+        )
+        return max(share * self.task.tol, self.at.error_floor, 2 * settings.ROUNDING)
 
     @property
     def _accuracy(self) -> float:
@@ -56,13 +71,20 @@ class StretchedRun(Run):
             self._walls = Walls(self._present, typical)
         return self._present
 
+    def _capped_model_on(self, basis: Basis) -> Model:
+        self._model_on(basis)
+        return self._walls.capped(self.at.wall_onset if self.at.caps_walls else None)
+
     def _aliasing_fields(self, state: State) -> list[Field]:
         """Those that a check of the basis looks at between the nodes."""
         if self._frame:  # which holds a cloud in so few modes that its harmonics need not show
             return aliasing_fields(self.model, self._frame.felt, uniform=True)
-        least = min(settings.HARMONICS_PER_ERROR * self._allowed, settings.MOST_HARMONICS)
-        typical = self._timeline.typical_fields(self._model_on(state.basis))
-        return aliasing_fields(self.model, typical, has_harmonics(state, least))
+        if self._last_harmonics[0] is not state:  # one stretch's end is the next one's start
+            least = min(settings.HARMONICS_PER_ERROR * self._allowed, settings.MOST_HARMONICS)
+            self._last_harmonics = state, has_harmonics(state, least)
+        # Deep in a wall that is not capped, noise would seem to feel a vast force.
+        typical = self._timeline.typical_fields(self._capped_model_on(state.basis))
+        return aliasing_fields(self.model, typical, self._last_harmonics[1])
 
     def _frame_for(self, state: State, target: float, steps: int) -> MovingModel | None:
         """The equation in the frame of about this many steps, if any axis moves."""
@@ -96,9 +118,7 @@ class StretchedRun(Run):
             at.parities = ()
             self._load(self._frame, self._frame.inner_state)
         elif self._propagator is None or state is not self._held or onset != self._onset:
-            self._load(
-                self._model_on(state.basis) if onset is None else self._walls.capped(onset), state
-            )
+            self._load(self._capped_model_on(state.basis), state)
             self._onset = onset
         assert self._propagator is not None
         return self._propagator

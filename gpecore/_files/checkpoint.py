@@ -51,6 +51,9 @@ _HINTS: dict[str, tuple[str, type]] = {
     "run_hint_terms_checked_at": ("terms_checked_at", float),
     "run_hint_check_interval": ("check_interval", float),
     "run_hint_hidden_detail": ("hidden_detail", bool),
+    "run_hint_caution": ("caution", float),
+    "run_hint_is_rough": ("is_rough", bool),
+    "run_hint_peak_error": ("peak_error", float),
     "run_hint_last_error": ("last_error", float),
     "run_hint_next_review": ("next_review", int),
     "run_hint_has_grown": ("has_grown", bool),
@@ -166,6 +169,7 @@ def _read_position(reader: Reader, so_far: Evolution) -> Position:
         HIGHEST_LEVEL < at.level < FEWEST_SUBSTEPS
         or at.level > MOST_SUBSTEPS
         or min(at.next_dt, at.check_interval) < 0
+        or at.caution < 1
         or at.moving_axes is None
     ):
         raise ValueError("its hints are damaged")

@@ -8,12 +8,30 @@ import numpy as np
 from gpecore._base.types import Array, Reals
 from gpecore._physics.lines import Line
 from gpecore._physics.model import Model
-from gpecore._physics.multiplier import multipliers_for
 from gpecore._physics.parts.base import Drift
 from gpecore._physics.sector import Sector
 from gpecore._space.axis import shaped
 from gpecore._space.basis import derivative_on
+from gpecore._space.multiplier import Multiplier
+from gpecore._space.staging import fast_radices
 from gpecore._transforms import along
+
+SHORTEST_MULTIPLIER = 32  # nodes, below which a matrix is quicker on complex values
+
+
+def _multipliers_for(sector: Sector, components: int, threads: int) -> list[Multiplier | None]:
+    """One for each axis on which it is the quickest way."""
+
+    def serves(line: Line) -> bool:
+        beats_matrix = not sector.real and len(sector.lines) > 1 and line.n >= SHORTEST_MULTIPLIER
+        whole = line.modes.periodic and not (line.parity or sector.slab.split)
+        return whole and (line.long or beats_matrix) and bool(fast_radices(line.n))
+
+    shape = (components, *sector.shape)
+    return [
+        Multiplier(line.axis, line.at, shape, threads) if serves(line) else None
+        for line in sector.lines
+    ]
 
 
 class Motion:
@@ -33,7 +51,7 @@ class Motion:
         self._masses = shaped(np.array(model.atomic_masses), -1 - len(gammas))
         self._unit_masses = set(model.atomic_masses) == {1}
         self._drifts = drifts
-        self.multipliers = multipliers_for(sector, model.components, threads)
+        self.multipliers = _multipliers_for(sector, model.components, threads)
 
     def along(self, line: Line, gamma: float, psi: Array) -> Array:
         """The kinetic energy and this trap, along one axis, applied to ψ."""

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gpecore._base.types import Array, Reals
+from gpecore._measures import mirror_misses
 from gpecore._physics.model import Model
 from gpecore._physics.sector import Sector
 from gpecore._space.axis import modes_of, shaped
@@ -32,25 +33,20 @@ def reflected(basis: Basis, values: Array, axes: Sequence[int]) -> Array:
 
 def _parity(basis: Basis, values: Array, axes: Sequence[int]) -> int:
     """1 or -1 if the reflection changes the values by rounding alone, else 0."""
-    sizes = np.abs(values.real)
-    if values.dtype.kind == "c":
-        sizes += np.abs(values.imag)
     if (slab := slab_of(basis)).split:
         whole = reflected(basis, values, axes)
         misses = [np.abs(whole - sign * values).max() for sign in (1, -1)]
+        sizes = np.abs(values.real) + np.abs(values.imag)
         largest, even, odd = slab.total([sizes.max(), *misses], "MAX")
-        return 1 if even <= _ROUNDING * largest else -1 if odd <= _ROUNDING * largest else 0
-    peak = np.unravel_index(sizes.argmax(), basis.shape)
-    image = tuple(modes_of(basis.axes[k]).mirror[i] if k in axes else i for k, i in enumerate(peak))
-    slack = _ROUNDING * sizes[peak]
-    for sign in (1, -1):
-        # The peak alone turns most asymmetric arrays away.
-        if (
-            abs(values[image] - sign * values[peak]) <= slack
-            and np.abs(reflected(basis, values, axes) - sign * values).max() <= slack
-        ):
-            return sign
-    return 0
+    else:
+        mirrors = [
+            np.ascontiguousarray(modes_of(axis).mirror) if k in axes else np.arange(axis.n)
+            for k, axis in enumerate(basis.axes)
+        ]
+        mirrors[:0] = [np.arange(1)] * (3 - basis.dim)
+        plain = np.ascontiguousarray(values, np.promote_types(values.dtype, float))
+        largest, even, odd = mirror_misses(plain.reshape([*map(len, mirrors)]), mirrors)
+    return 1 if even <= _ROUNDING * largest else -1 if odd <= _ROUNDING * largest else 0
 
 
 def _is_even(basis: Basis, profile: Reals, axes: Sequence[int]) -> bool:

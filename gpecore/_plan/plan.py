@@ -37,6 +37,7 @@ LARGEST_DRIFT = 0.1
 # Threads take whole chains of states with up to this many values, and share each flow of larger.
 LARGEST_CHAIN_STATE = 40_000
 CHAIN_BYTES = 24e6  # for the chains that wait to be added up. From a million nodes on, one does
+MOST_WAITING = 5  # which is all those of order 10. Few steps have more
 # A whole propagator's rounding makes the mass wobble by about 3e-16, times the sum of the moduli
 # of the scheme's weights. Beyond this sum (order 8), flows go through the modes, which do not.
 LARGEST_MAGNIFICATION = 8
@@ -99,7 +100,9 @@ def _chain_rows(recipe: Recipe, state_bytes: int, side_by_side: bool, sector: Se
     """The chains that are kept until one pass adds them to the step."""
     if sector.slab.split:
         return 1
-    room = len(recipe.chains) if side_by_side else int(CHAIN_BYTES // state_bytes)
+    room = (
+        len(recipe.chains) if side_by_side else min(int(CHAIN_BYTES // state_bytes), MOST_WAITING)
+    )
     return max(1, min(len(recipe.chains), room))
 
 

@@ -36,6 +36,9 @@ def _covering(modes: Modes, extent: Extent, dim: int, fewest: int) -> Axis | Non
     if not needed <= modes.most_nodes:
         return None
     n = modes.efficient_size(max(needed * (1 - 1e-9), fewest), dim)
+    only_wider = modes.evenly_spaced and extent.wavenumber == modes.extent.wavenumber
+    if only_wider and not modes.closed and n > modes.n:  # then spare nodes go to the ends too
+        extent = extent.grown(min(n / needed * (1 - 1e-9), settings.MOST_SPARE_ROOM), 1)
     return modes.resized(n) if modes.closed else modes.covering(extent, n)
 
 
@@ -45,11 +48,17 @@ def work_along(axis: Axis, dim: int) -> float:
 
 
 def axis_for(
-    extent: Extent, like: Axis, dim: int, favour: Favour = None, fewest: int = settings.FEWEST_NODES
+    extent: Extent,
+    like: Axis,
+    dim: int,
+    favour: Favour = None,
+    fewest: int = settings.FEWEST_NODES,
+    as_box: Extent | None = None,
 ) -> Axis:
     """The cheapest axis that holds an extent, of the same kind or of another that `favour` allows.
 
-    A closed axis, an axis with a frame, and a box that keeps its ends, all keep their kind.
+    A closed axis, an axis with a frame, and a box that keeps its ends, all keep their kind. A box
+    need hold only the extent `as_box`, if that is given.
     """
     own = modes_of(like)
     stays = own.closed or own.framed or (own.evenly_spaced and extent[:2] == own.ends)
@@ -62,7 +71,11 @@ def axis_for(
         handicap *= 1.0 if type(axis) is type(like) else settings.SWITCH_GAIN
         return handicap * work_along(axis, dim)
 
-    if not (found := [*filter(None, (_covering(kind, extent, dim, fewest) for kind in kinds))]):
+    each = (
+        _covering(kind, as_box if as_box and kind.evenly_spaced else extent, dim, fewest)
+        for kind in kinds
+    )
+    if not (found := [*filter(None, each)]):
         raise TooLarge(
             f"an axis would need about {own.nodes_for(extent):.0f} nodes, beyond the limits of "
             f"its kind, which has {own.most_nodes} at most"
@@ -124,11 +137,19 @@ def needed_extents(
 
 
 def axes_for(
-    extents: Mapping[int, Extent], axes: Sequence[Axis], favours: Sequence[Favour] = ()
+    extents: Mapping[int, Extent],
+    axes: Sequence[Axis],
+    favours: Sequence[Favour] = (),
+    filled: Sequence[float] = (),
 ) -> list[Axis]:
-    """The axes, with the cheapest for each of these extents in their place."""
-    favours = favours or [None] * len(axes)
-    return [
-        axis_for(extents[index], axis, len(axes), favours[index]) if index in extents else axis
-        for index, axis in enumerate(axes)
-    ]
+    """The axes, with the cheapest for each of these extents in their place.
+
+    An oscillator's modes reach beyond the cloud that they hold. So a box that takes their place
+    needs only the share of their reach that is `filled`.
+    """
+    found = list(axes)
+    for index, extent in extents.items():
+        favour = favours[index] if favours else None
+        as_box = extent.grown(filled[index], 1) if filled else None
+        found[index] = axis_for(extent, axes[index], len(axes), favour, as_box=as_box)
+    return found

@@ -128,3 +128,33 @@ def error_in_motion(
             settings.OUTFLOW_FACTOR if at_ends else settings.MOTION_FACTOR + phase
         )
     return error
+
+
+def without_spill(error: BasisError) -> BasisError:
+    """Without what the ends of a box hold only because its nodes are too few.
+
+    What is aliased spreads over the whole box, and no wider one would hold less of it.
+    """
+    spilt = [0.0] * (1 + max(share.axis for share in error))
+    for share in error:
+        if share.cause is not Cause.BOUNDARY:
+            spilt[share.axis] = max(spilt[share.axis], settings.SPILL_SHARE * share.error)
+    return BasisError(
+        share
+        for share in error
+        if share.cause is not Cause.BOUNDARY or share.error > spilt[share.axis]
+    )
+
+
+def falling_exponentially(error: BasisError) -> BasisError:
+    """With no share asking for more growth than an exponential tail would.
+
+    The steps' errors make the last bands of a smooth cloud look flat. But its error has fallen from
+    about 1 to its present size within the axis, and is likely to go on at a share of that rate.
+    """
+
+    def growth(share: Share, reduction: float) -> float:
+        fall = settings.MEAN_FALL_SHARE * -math.log(min(share.error, 0.5))
+        return min(share.growth(reduction), 1 + math.log(reduction) / fall)
+
+    return BasisError(share._replace(growth=partial(growth, share)) for share in error)

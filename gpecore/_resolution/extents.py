@@ -13,7 +13,7 @@ from gpecore._space import spectral
 from gpecore._space.axis import Axis, modes_of
 from gpecore._space.extent import Extent
 from gpecore._space.hermite import Hermite
-from gpecore._space.states import State, stack_of
+from gpecore._space.states import State, marginals_of, stack_of
 from gpecore._transforms import along
 
 
@@ -23,9 +23,9 @@ def norm_beyond(squares: Reals) -> Reals:
     return np.asarray(np.sqrt(sums / (sums[0] or 1)))
 
 
-def centered(extent: Extent) -> Extent:
+def centered(extent: Extent, slack: float = settings.OFF_CENTER) -> Extent:
     """About the origin if it nearly is, so that a symmetric cloud keeps its symmetry."""
-    if abs(extent.center) > settings.OFF_CENTER * extent.reach:
+    if abs(extent.center) > slack * extent.reach:
         return extent
     reach = max(-extent.low, extent.high)
     return extent._replace(low=-reach, high=reach)
@@ -34,6 +34,23 @@ def centered(extent: Extent) -> Extent:
 def on_ends(extent: Extent, axis: Axis) -> Extent:
     """Its wavenumbers, between the ends of a box."""
     return Extent(*modes_of(axis).ends, *extent[2:])
+
+
+def filled_shares(state: State, error: float) -> list[float]:
+    """For each axis, the share of its reach that a box would need, for all but `error` of a state.
+
+    It is 1 for an axis that is a box already.
+    """
+    shares = [1.0] * state.basis.dim
+    unbounded = [k for k, axis in enumerate(state.basis.axes) if not modes_of(axis).evenly_spaced]
+    densities = marginals_of(state) if unbounded else []
+    for index in unbounded:
+        modes = modes_of(state.basis.axes[index])
+        masses = modes.weights * densities[index]
+        held = (norm_beyond(masses) > error) & (norm_beyond(masses[::-1])[::-1] > error)
+        reach = np.abs(modes.nodes[held] - modes.middle).max(initial=0) / modes.extent.reach
+        shares[index] = min(1.0, settings.BOX_MARGIN * (reach + 1 / modes.n))
+    return shares
 
 
 @lru_cache(8)

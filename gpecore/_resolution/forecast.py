@@ -93,7 +93,7 @@ class Forecaster:
         _, slope, curvature = mean_per_mass(moments, felt)
         # The kinetic energy of the flow itself is no push.
         kinetic = moments.kinetic - (moments.shares @ moments.masses) * flow.velocity**2
-        spreading, pressure = np.concatenate([kinetic, moments.pressure()]) / moments.inertia
+        spreading, pressure = np.concatenate([kinetic, moments.pressure]) / moments.inertia
         push = spreading + pressure - flow.chirp**2
         kappa = max(push, 0.0)
         cosine, sine, integral = _swings(2 * curvature, self._times)

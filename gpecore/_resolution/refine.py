@@ -24,8 +24,9 @@ class Trial(Generic[T]):
     error: BasisError
     accepted: bool
     too_large: TooLarge | None = None  # why the next basis was not tried
-    keeps_kinds: bool = False  # whether the next basis must have axes of the same kinds
+    favours: Sequence[Favour] | None = None  # for the next basis, if not the usual
     growth: Growth | None = None  # for the next basis, if not the usual
+    filled: Sequence[float] = ()  # see `axes_for`
     # From the next axes to those that suit the solver better, by what it knows.
     adjust: Callable[[Sequence[Axis]], Sequence[Axis]] = list
 
@@ -60,7 +61,12 @@ def refine(
             return trial
         try:
             extents = needed_extents(basis.axes, trial.error, target, trial.growth or growth)
-            axes = axes_for(extents, basis.axes, () if trial.keeps_kinds else favours)
+            axes = axes_for(
+                extents,
+                basis.axes,
+                favours if trial.favours is None else trial.favours,
+                trial.filled,
+            )
             basis = checked_basis(trial.adjust(axes), most_nodes, components)
         except TooLarge as reason:
             return replace(trial, too_large=reason)

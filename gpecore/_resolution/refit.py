@@ -13,14 +13,14 @@ from gpecore._physics.frames.flows import VelocityField, fitted_flow, with_flow
 from gpecore._physics.model import Model
 from gpecore._resolution import settings
 from gpecore._resolution.choose import UNBOUNDED, Favour, axis_for, work_along
-from gpecore._resolution.extents import Cloud, mixed_lines, on_ends
+from gpecore._resolution.extents import Cloud, centered, mixed_lines, on_ends
 from gpecore._resolution.forecast import Forecast, Forecaster
 from gpecore._resolution.probe import fine_axis
 from gpecore._space import spectral
 from gpecore._space.axis import Axis, modes_of, resample
 from gpecore._space.extent import Extent
 from gpecore._space.hermite import Hermite
-from gpecore._space.states import State
+from gpecore._space.states import State, kinetic_per_atom
 
 
 class Request(NamedTuple):
@@ -31,14 +31,16 @@ class Request(NamedTuple):
     wider: float  # margins on the extent that it needs now
     finer: float
     allowed: float  # the most of the state that a change of axis may lose
-    forecaster: Forecaster
+    remaining: float  # the time that the run has left
+    forecaster: Forecaster | None  # None if no frame is to be tried
 
 
-def favour_in(model: Model, index: int) -> float:
+def favour_in(model: Model, index: int, parity: int) -> float:
     """The factor by which a Fourier axis must be the cheaper, under this equation."""
     favour = settings.FAVOUR_WITHOUT_TRAP
     if model.eq.gamma[index]:
         favour = settings.FAVOUR_IF_EXACT if model.linear_flow_only else settings.FAVOUR_IN_TRAP
+    favour *= 1 if parity else settings.FAVOUR_WITHOUT_PARITY
     favour *= settings.FAVOUR_IF_ROUGH if model.is_rough else 1
     return favour * (settings.FAVOUR_IN_ROTATION if model.turns(index) else 1)
 
@@ -115,14 +117,31 @@ class AxisFit:
         faster = plain.wavenumber / (moving.wavenumber * float(np.mean(1 / forecast.widths)))
         return saving >= gain and work + overhead <= plain_work * max(faster, 1.0) ** 1.5
 
-    def _in_frame(self, plain: Extent | None) -> Axis | None:
+    def _with_room(self, plain: Extent) -> Extent:
+        """With its margins. A trap turns the one in k into one in x, within a quarter period."""
+        request = self._request
+        gamma = self._model.eq.gamma[self._index]
+        if not gamma:
+            return plain.grown(request.wider, request.finer)
+        # An oscillator about the trap's centre has even and odd modes, which halves its work.
+        plain = centered(plain, settings.OFF_TRAP_CENTER)
+        swing = math.sin(min(gamma * abs(request.remaining), math.pi / 2)) / gamma
+        flown = swing * request.finer * plain.wavenumber / plain.reach
+        # A cloud that its pressure holds out has little motion to turn.
+        masses = spectral.density(self._lines).sum(axis=(0, 1)) * self._old.weights
+        spread = math.sqrt(masses @ (self._old.nodes - plain.center) ** 2 / masses.sum())
+        speed = math.sqrt(2 * kinetic_per_atom(self._state, self._index))
+        turned = min(speed / (gamma * spread or math.inf), 1.0)
+        return plain.grown(max(request.wider, min(flown, request.finer**turned)), request.finer)
+
+    def _in_frame(self, plain: Extent | None, forecaster: Forecaster) -> Axis | None:
         """An axis whose frame follows the cloud, if that is the cheaper way to the end."""
         model = self._model
         request = self._request
         flow = fitted_flow(self._state, self._index, model.atomic_masses)
         if (moving := self._extent(flow)) is None:
             return None
-        forecast = request.forecaster.along(self._index, flow)
+        forecast = forecaster.along(self._index, flow)
         later = forecast.with_frame(moving, heaviest := max(model.atomic_masses))
         damped = model.dissipation and model.dissipation.rate > settings.STRONG_DAMPING
         if plain and forecast.is_quadratic and not damped:
@@ -136,7 +155,7 @@ class AxisFit:
         found = replace(cast(Hermite, axis_for(moving, UNBOUNDED, self._dim)), center=flow.center)
         return with_flow(found, flow, model.atomic_masses)
 
-    def cheapest(self, is_open: bool) -> tuple[Axis, bool]:
+    def cheapest(self, is_open: bool, parity: int) -> tuple[Axis, bool]:
         """The cheapest axis, and whether it should move with the cloud.
 
         It is the state's own, if the cheapest would lose more of it than is allowed.
@@ -146,13 +165,13 @@ class AxisFit:
         moving = None
         if is_open:
             plain = self._extent(None)
-            if self._model.follows_frame(self._index):
-                moving = self._in_frame(plain)
-            plain = plain and plain.grown(request.wider, request.finer)
+            if request.forecaster and self._model.follows_frame(self._index):
+                moving = self._in_frame(plain, request.forecaster)
+            plain = plain and self._with_room(plain)
         else:
             cloud = Cloud(old, self._lines.reshape(-1, old.n), request.noise)
             plain = on_ends(cloud.rectangle(request.error).grown(1, request.finer), old)
-        favour = favour_in(self._model, self._index)
+        favour = favour_in(self._model, self._index, parity)
         new = moving or (plain and axis_for(plain, modes_of(old).unframed(), self._dim, favour))
         if new and (self._must_change or _loss(old, new, self._lines) <= request.allowed):
             return new, moving is not None

@@ -101,6 +101,7 @@ SIDE_SHARE = 0.7  # of the error, for each of x and k: their squares add up
 TAIL_DECADES = 2
 HIGHEST_TAIL = 1e-3
 OFF_CENTER = 0.08  # of its reach: a cloud that is nearer the origin gets a symmetric axis
+OFF_TRAP_CENTER = 0.3  # the same in a trap, where it will swing to the other side
 # A cloud is projected on this many times the modes of its inner ellipse, and this many more, to
 # count those that it needs. Beyond the longest projection it is taken to have the usual fill.
 PROJECTION_FACTOR = 1.7
@@ -127,6 +128,7 @@ GROSS_LEAN = 2.0
 GROSS_ERROR = 0.02  # beyond this a state says little about the true one
 SLOWING = 0.6  # a tail is taken to go on falling at this share of its last rate
 MOST_EXTRAPOLATED = 3.0  # growth: the fall of the last bands says nothing of what lies further out
+MOST_SPARE_ROOM = 1.1  # on the reach of a box, from rounding its size up. It may end in a wall
 MOST_ROUNDS = 12
 STALL_ROUNDS = 3  # an error that has not halved in these has stalled
 BYTES_PER_NODE = 200  # that a solver may need, for each component
@@ -137,6 +139,7 @@ SWITCH_GAIN = 1.25  # either kind must gain this much to replace the other
 FAVOUR_WITHOUT_TRAP = 0.8
 FAVOUR_IN_TRAP = 1.0  # there the trap is exact, which allows longer steps
 FAVOUR_IF_EXACT = 25.0  # and with nothing else, steps of any length
+FAVOUR_WITHOUT_PARITY = 0.5  # in a run: only matrices gain from a symmetric state. Calibrated
 FAVOUR_IN_ROTATION = 3.0  # a box's corners shear into its top modes
 FAVOUR_IF_ROUGH = 0.3  # a jump needs fine nodes that stay where they are, as in a box that grows
 FAVOUR_IN_SAMPLE = 2.5  # up to about 200 nodes, a new state has no ends to worry about
@@ -161,33 +164,60 @@ SEARCH_POWERS = range(-14, 17)
 FAINTEST_PEAK = 0.1  # times tol, of the highest
 FIRST_NODES = {1: 64, 2: 32, 3: 20}
 
-# A basis that follows the cloud. The two shares of tol are calibrated.
+# The shares of tol, which are calibrated. The estimates of both errors are mostly too high.
 
-BASIS_SHARE = 0.6
-STEP_SHARE = 0.22  # the steps' errors are noise in the top modes, which a basis must not grow for
+FIXED_BASIS_STEP_SHARE = 1.5
+# Under adapt, the steps' errors are noise that a basis must not grow for. Where it has to shrink or
+# to move, they must also stay well below what it may cut off.
+SETTLED_STEP_SHARE = 0.6
+STEP_SHARE = 0.33
+BASIS_SHARE = 0.75
+ROUGH_BASIS_SHARE = 0.6  # where a term has a jump, less would cost far more nodes
+# A run whose interactions turn the phase by more than this amplifies its errors. The shares are
+# then divided by the excess, up to the most caution. In 1D waves steepen into shocks most readily,
+# and caution costs least.
+HARMLESS_PHASES = {1: 1.0, 2: 8.0, 3: 8.0}
+MOST_CAUTION = 3.0
+ROUGH_CAUTION = 2.0  # on the steps alone, whatever the interactions
+MOST_FREE_CAUTION = 1.5  # where some axis has no trap
+
+# A basis that follows the cloud.
+
 # A box that has cut the start leaves a step, which no wider box holds closer than this many times
 # the error that was estimated for the cut.
 CUT_FLOOR = 2.0
 SMALL_STATE = 6000  # values. Below that, a new plan costs more than spare nodes do
-SMALL_GROWTH = Growth(1.25, 1.55)
-LARGE_GROWTH = Growth(1.12, 1.25)
-GROWTH_TARGET = 0.3  # of the error allowed
-REFIT_MARGIN = 0.6  # the power of the least growth by which an axis that is fitted is too large
-FIRST_MARGIN = 2.0  # in k: a cloud that is set going soon needs finer nodes
+SMALL_GROWTH = Growth(1.15, 1.7)
+LARGE_GROWTH = Growth(1.1, 1.4)
+GROWTH_TARGET = 0.4  # of the error allowed
+MEAN_FALL_SHARE = 0.55  # a smooth tail goes on falling at this share of its mean rate, at the least
+SPILL_SHARE = 0.5  # of what is aliased, that may lie at the ends of a box
+# A box that takes an oscillator's place holds all but this share of the error allowed, with this
+# margin on its reach.
+FILLED_LEVEL = 0.3
+BOX_MARGIN = 1.08
+REFIT_MARGIN = 0.35  # the power of the least growth by which an axis that is fitted is too large
+FIRST_MARGIN = 1.62  # in k: a cloud that is set going soon needs finer nodes. Calibrated
 MOST_REDOS = 24  # of one stretch. A sudden, fine lattice may need a hundred times the nodes
 # A stretch takes at least this many flops, to repay a check of the modes. A check of the terms
 # costs this many of those.
 CHECK_WORK = 2.5e7
 TERM_CHECK_COST = 3
-CHECK_STEPS = 4  # and at least this many steps, since a check of a large state costs nearly one
+CHECK_STEPS = 3  # and at least this many steps: a check of a large state costs a third of one
 MOST_STRETCH_STEPS = 1000
 # Between checks the cloud may cross this share of its axis's reach, or swing by this phase in its
 # trap: too little to go out to an end, or past a thin term, and to come back.
 CROSSING_SHARE = 1 / 3
 LONGEST_SWING = 0.8
-# An error that rises by this factor in a stretch is taken to rise again, by at most that one.
-RISING = 1.5
-MOST_RISE = 3.0
+# An error that has risen by some factor in a stretch is taken to rise again by this power of it,
+# but by at most that factor. The basis then grows ahead of need, and the less readily as more than
+# this many stretches are left.
+TREND = 0.4
+MOST_RISE = 30.0
+STRETCHES_AT_STAKE = 5.0
+# In a trap that stays as it is, needs come back. So a smaller basis is looked for only if the error
+# has stayed below this share of the one allowed.
+IDLE_SHARE = 0.05
 # Steps between looks for a smaller basis, on small and on large states. In a trap, where the cloud
 # comes back, it is this many times as many.
 SMALL_REVIEW_STEPS = 80
@@ -198,8 +228,9 @@ ROUGH_SHRINK = 0.55  # the same where a term has a jump, whose values are dear t
 REALIGN_SHARE = 0.1  # of the error allowed, that a frame's new phase may add
 # Of the error allowed: what a smaller basis is fitted to. What a cut leaves behind spreads out, and
 # would make the basis grow again. An axis that loses over this many times that is not taken.
-CUT_SHARE = 0.35
-LOSS_PER_CUT = 2.0
+CUT_SHARE = 0.15
+LOSS_PER_CUT = 4.5
+NOISE_SHARE = 0.5  # of the error allowed: below this, tails may be the errors of the steps
 SHRINK_SHARE = 0.7  # of the error allowed, that a smaller basis may start with
 
 # Walls, in units of the kinetic energy of the top modes.

@@ -8,6 +8,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class Walls:
 
     def __init__(self, model: Model, typical: Sequence[Field]) -> None:
         self._model = model
+        self._last_capped: tuple[float | None, Model] = None, model
         # The kinetic energy of the top modes limits the step anyway.
         top = max(modes_of(axis).extent.wavenumber for axis in model.basis.axes)
         self._height = top**2 / (2 * min(model.atomic_masses))
@@ -76,17 +78,24 @@ class Walls:
             return present
         return onset if onset < highest else None
 
-    def capped(self, onset: float) -> Model:
-        def change(field: Field) -> Field:
-            if (usual := self._potentials.get(id(field))) is None:
-                return field
-            assert not callable(usual.strength)
-            levels = onset / usual.strength, self._height / usual.strength
-            profile = field.profile
-            if callable(profile):
-                return replace(field, profile=lambda t: _capped(profile(t), *levels))
-            return replace(field, profile=_capped(profile, *levels))
+    def _capped_field(self, onset: float, field: Field) -> Field:
+        if (usual := self._potentials.get(id(field))) is None:
+            return field
+        assert not callable(usual.strength) and field.function
+        levels = onset / usual.strength, self._height / usual.strength
+        profile = field.profile
+        function = field.function
+        field = replace(field, function=lambda *point: _capped(function(*point), *levels))
+        if callable(profile):
+            return replace(field, profile=lambda t: _capped(profile(t), *levels))
+        return replace(field, profile=_capped(profile, *levels))
 
-        model = copy.copy(self._model)
-        model.change_fields(change)
-        return model
+    def capped(self, onset: float | None) -> Model:
+        """The model with its walls bent over above this onset, if there is one."""
+        if onset is None:
+            return self._model
+        if onset != self._last_capped[0]:
+            model = copy.copy(self._model)
+            model.change_fields(partial(self._capped_field, onset))
+            self._last_capped = onset, model
+        return self._last_capped[1]

@@ -78,6 +78,9 @@ class Position:
     terms_checked_at: float = math.nan
     check_interval: float = 0.0  # the longest time between checks, if there is one
     hidden_detail: bool = False  # whether the terms have detail that the nodes miss
+    caution: float = 1.0  # by which tol is divided, where errors are amplified
+    is_rough: bool = False  # whether a term had a jump or a kink on the first basis
+    peak_error: float = 0.0  # of the basis, since the last look for a smaller one
     last_error: float = 0.0  # of a basis that follows the cloud
     next_review: int = 0  # the step at which to look for a smaller basis
     has_grown: bool = False  # whether the last stretch had to be redone

@@ -101,6 +101,7 @@ class BoxModes(Modes):
         if n < SHORTEST_FAST[dim] - 2:
             return super().efficient_size(n, dim)
         unit = 16 if n > 400 else 8 if n > 128 else 4  # rows of whole vectors
+        unit //= 2 if dim > 1 else 1  # there spare nodes multiply, and cost more than padding does
         sizes = itertools.count(unit * math.ceil(n / unit), unit)
         return next(k for k in sizes if all(self._radices(k, dim, lanes) for lanes in ALL_LANES))
 

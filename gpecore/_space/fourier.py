@@ -115,14 +115,17 @@ class FourierModes(BoxModes):
 
     def with_modes(self, n: int, coefficients: Array, at: int) -> Array:
         source = np.moveaxis(coefficients, at, 0)
-        target = np.zeros((n, *source.shape[1:]), complex)
+        shape = [*coefficients.shape]
+        shape[at] = n
+        target = np.moveaxis(np.zeros(shape, complex), at, 0)
         top = min(self.n, n) // 2
-        orders = np.arange(-top, top + 1)
-        # The old Nyquist mode is a cosine: half of each direction.
-        shares = np.where(2 * np.abs(orders) == self.n, 0.5, 1)
-        moved = source[orders] * shaped(shares, -source.ndim)
-        target[orders[1:]] = moved[1:]
-        target[orders[0]] += moved[0]  # which may be the new Nyquist mode again
+        target[: top + 1] = source[: top + 1]
+        if top:
+            target[n - top + 1 :] = source[self.n - top + 1 :]
+            # The old Nyquist mode is a cosine: half of each direction.
+            share = 0.5 if 2 * top == self.n else 1
+            target[top] *= share
+            target[-top] += share * source[-top]  # which may be the new Nyquist mode again
         return np.moveaxis(target, 0, at)
 
     def interpolate(self, new: Modes, values: Array, at: int) -> Array:

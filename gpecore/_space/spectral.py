@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gpecore._base.types import Array, Reals
+from gpecore._base.types import Array, Complexes, Reals
+from gpecore._measures import band_sums, line_products
 from gpecore._space.axis import Axis, Bands, cut, modes_of
+from gpecore._space.multiplier import Multiplier
 from gpecore._space.slabs import PIECE, WHOLE, Partition, Slab
-from gpecore._transforms import band_sums
+from gpecore._space.staging import fast_radices
 
 
 def density(psi: Array) -> Reals:
@@ -49,19 +51,47 @@ def coefficients_of(axes: Sequence[Axis], values: Array, slab: Partition = WHOLE
     return result if len(axes) == 1 else _in_place(along_others, result, first)
 
 
-def _band_sums(axes: Sequence[Axis], values: Array, slab: Partition) -> tuple[Reals, float]:
-    """The sums of a `ModalPower`, and the mass in the top modes of any axis."""
-    missing = 3 - len(axes)
-    first = slab.own.start or 0
-    tops = [(modes_of(a).top_modes.start, modes_of(a).top_modes.stop) for a in axes]
-    tops[0] = tops[0][0] - first, tops[0][1] - first
+def _unsorted_coefficients(
+    axes: Sequence[Axis], psi: Complexes, slab: Partition
+) -> tuple[Complexes, list[Array], float]:
+    """By our own FFT where that applies, which neither sorts nor normalises them.
 
-    def summed(part: Array) -> tuple[Reals, float]:
+    With them come the mode at each place of each axis, and the factor that their squares lack.
+    """
+    orders: list[Array] = [np.arange(axis.n) for axis in axes]
+    fast = [k for k, axis in enumerate(axes) if modes_of(axis).periodic and fast_radices(axis.n)]
+    if slab.split or len(axes) == 1 or not fast:  # a lone line would leave most lanes idle
+        return np.ascontiguousarray(coefficients_of(axes, psi, slab), complex), orders, 1.0
+    values = psi
+    unit = 1.0
+    for index, axis in enumerate(axes):
+        if index not in fast:
+            values = modes_of(axis).forward(values, index - len(axes))
+    for index in fast:
+        multiplier = Multiplier(axes[index], index - len(axes), psi.shape, 1)
+        values = multiplier.transformed(values, in_place=values is not psi)
+        orders[index] = multiplier.order
+        unit *= modes_of(axes[index]).length / axes[index].n ** 2
+    return values, orders, unit
+
+
+def _band_sums(
+    axes: Sequence[Axis], values: Array, orders: Sequence[Array], slab: Partition
+) -> tuple[Reals, float]:
+    """The sums of a `ModalPower` in the order of the values, and the mass in any top modes."""
+    missing = 3 - len(axes)
+    tops = []
+    for modes, order in zip(map(modes_of, axes), orders, strict=True):
+        tops.append((modes.top_modes.start <= order) & (order < modes.top_modes.stop))
+    bands = [1 if modes_of(axis).evenly_spaced else 3 for axis in axes]
+
+    def summed(part: Array, own: slice) -> tuple[Reals, float]:
         part = part.reshape(-1, *[1] * missing, *part.shape[-len(axes) :])
-        sums, top = band_sums(part, [(0, 0)] * missing + tops)
+        marks = [np.zeros(1, bool)] * missing + [tops[0][own], *tops[1:]]
+        sums, top = band_sums(part, [mark.view(np.uint8) for mark in marks], [1] * missing + bands)
         return sums[missing:], top
 
-    own, top = summed(values)
+    own, top = summed(values, slab.own)
     if not isinstance(slab, Slab):
         return own, top
     sums = np.zeros((len(axes), 3, max(slab.shape)))
@@ -70,7 +100,7 @@ def _band_sums(axes: Sequence[Axis], values: Array, slab: Partition) -> tuple[Re
     if modes_of(axes[0]).evenly_spaced:  # only the squares are needed
         sums[0, 0, slab.own] = own[0, 0, :count]
     else:  # neighbouring modes may be on two ranks
-        sums[0, :, : axes[0].n] = summed(slab.across(values))[0][0, :, : axes[0].n]
+        sums[0, :, : axes[0].n] = summed(slab.across(values), slice(None))[0][0, :, : axes[0].n]
     return slab.total(sums), float(slab.total(top))
 
 
@@ -78,32 +108,41 @@ class ModalPower:
     """How a state is spread over the modes of each axis.
 
     It holds Re Σ c_k* c_(k+j) for j = 0, 1, 2 along each axis, summed over all other indices. That
-    gives the mean of any banded operator.
+    gives the mean of any banded operator. On a box all operators are diagonal, and only j = 0 is
+    taken.
     """
 
-    def __init__(self, axes: Sequence[Axis], coefficients: Array, slab: Partition = WHOLE) -> None:
+    def __init__(self, axes: Sequence[Axis], psi: Complexes, slab: Partition = WHOLE) -> None:
         self._axes = axes
-        self._unit = 1.0
-        values = np.ascontiguousarray(coefficients, complex)
-        sums, top = _band_sums(axes, values, slab)
+        values, orders, self._unit = _unsorted_coefficients(axes, psi, slab)
+        sums, top = _band_sums(axes, values, orders, slab)
         total = float(sums[-1, 0].sum())
         if not 1e-200 < total < 1e200:  # the squares may leave the range of a double
             peak = float(slab.total(np.abs(values.view(float)).max(), "MAX")) or 1.0
-            sums, top = _band_sums(axes, (values.view(float) / peak).view(complex), slab)
+            sums, top = _band_sums(axes, (values.view(float) / peak).view(complex), orders, slab)
             total = float(sums[-1, 0].sum())
-            self._unit = peak * peak
+            self._unit = self._unit * peak * peak
+        for own, order in zip(sums, orders, strict=True):
+            own[0, order] = own[0, : len(order)].copy()
         self._sums = sums
         self._total = total or 1.0
         self.tail = math.sqrt(top / self._total)
 
-    def expectation(self, index: int, operator: Bands) -> float:
-        """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""
+    def _unnormalised(self, index: int, operator: Bands) -> float:
         total = 0.0
         for distance, band in enumerate(operator):
             if band is not None:
                 sums = self._sums[index, distance, : len(band)]
                 total += (2 if distance else 1) * float(band @ sums)
-        return total * self._unit
+        return total
+
+    def expectation(self, index: int, operator: Bands) -> float:
+        """⟨ψ| operator |ψ⟩ for an operator on the modes of one axis."""
+        return self._unnormalised(index, operator) * self._unit
+
+    def per_atom(self, index: int, operator: Bands) -> float:
+        """The same over the mass."""
+        return self._unnormalised(index, operator) / self._total
 
     def shares(self, index: int) -> Reals:
         """The share of the mass in the modes of one axis, by rising energy."""
@@ -115,17 +154,18 @@ class ModalPower:
         return modes_of(self._axes[index]).lean(self._sums[index])
 
 
+def marginal_products(weights: Sequence[Reals], left: Array, right: Array) -> list[Complexes]:
+    """For each axis and component, conj(left) right, integrated over the other axes."""
+    missing = 3 - len(weights)
+    weights = [np.ones(1)] * missing + [np.ascontiguousarray(each) for each in weights]
+    shape = (len(left), *map(len, weights))
+    pair = (np.ascontiguousarray(each, complex).reshape(shape) for each in (left, right))
+    sums = line_products(next(pair), next(pair), weights)
+    return [sums[:, k, : shape[1 + k]] for k in range(missing, 3)]
+
+
 def marginals(axes: Sequence[Axis], psi: Array, slab: Partition = WHOLE) -> list[Reals]:
     """The density along each axis, integrated over the others and summed over the components."""
-    rest = density(psi[0])
-    for part in psi[1:]:
-        rest += density(part)
     weights = [axes[0].weights[slab.own], *(axis.weights for axis in axes[1:])]
-    found = []
-    for index in reversed(range(len(axes))):
-        line = rest
-        for each in weights[:index]:
-            line = np.tensordot(each, line, 1)
-        found.append(slab.total(line) if index else slab.gathered(line, -1))
-        rest = rest @ weights[index]
-    return found[::-1]
+    first, *others = (each.real.sum(axis=0) for each in marginal_products(weights, psi, psi))
+    return [slab.gathered(first, -1), *map(slab.total, others)]

@@ -98,7 +98,7 @@ class State:
     def _spectrum(self) -> spectral.ModalPower:
         basis = self._basis
         with basis._slab.jointly("spectrum"):
-            return spectral.ModalPower(basis.axes, basis.forward(stack_of(self)), basis._slab)
+            return spectral.ModalPower(basis.axes, stack_of(self), basis._slab)
 
     @property
     def tail(self) -> float:
@@ -269,7 +269,7 @@ def inherited_error(state: State) -> InheritedError | None:
 def kinetic_per_atom(state: State, index: int) -> float:
     """The kinetic energy along one axis, at unit atomic mass, and without any frame's share."""
     kinetic = modes_of(state.basis.axes[index]).kinetic
-    return state._spectrum.expectation(index, kinetic) / (state.mass or 1)
+    return state._spectrum.per_atom(index, kinetic)
 
 
 def stack_of(state: State) -> Complexes:
@@ -280,6 +280,13 @@ def stack_of(state: State) -> Complexes:
 def spectrum_of(state: State) -> spectral.ModalPower:
     """How the state is spread over its modes. It is computed once."""
     return state._spectrum
+
+
+def with_spectrum_of(source: State, state: State) -> State:
+    """A state that has the same coefficients as another, whose spectrum may be known already."""
+    if "_spectrum" in vars(source):
+        state._spectrum = source._spectrum
+    return state
 
 
 def marginals_of(state: State) -> list[Reals]:

@@ -14,7 +14,7 @@ from gpecore._space.basis import Basis, basis_of_component, slab_of, with_axes
 from gpecore._space.extent import Extent
 from gpecore._space.hermite import Hermite
 from gpecore._space.slabs import Slab
-from gpecore._space.states import State, adopted
+from gpecore._space.states import State, adopted, with_spectrum_of
 
 
 def moved_to(state: State, basis: Basis, regridded: bool = False) -> State:
@@ -49,7 +49,9 @@ def unframed(state: State) -> State:
         if modes.framed:
             psi = psi * for_components(modes.phases.conj(), psi, at)
             axes[at] = modes.unframed()
-    return state if psi is state.psi else adopted(with_axes(state.basis, axes), psi, state.t)
+    if psi is state.psi:
+        return state
+    return with_spectrum_of(state, adopted(with_axes(state.basis, axes), psi, state.t))
 
 
 def _holding_all(axes: Sequence[Axis]) -> Axis:

@@ -1,4 +1,4 @@
-"""Between nodes and modes: Hermite functions, matrices along an axis, and sums over modes."""
+"""Between nodes and modes: Hermite functions, and matrices along an axis."""
 
 from libc.math cimport M_PI, exp, fabs, floor, fma, ldexp, pow
 
@@ -135,50 +135,3 @@ def along(matrix, values, int axis, int threads=1):
         else:
             share_out(strided_task, &p, p.outer * ((p.inner + SLICE - 1) // SLICE), threads)
     return result
-
-
-def band_sums(coefficients, tops):
-    """Sums over a complex array of shape (components, n0, n1, n2).
-
-    Returns Re sum c_k* c_(k+j) as [axis, j, k] for j = 0, 1, 2, summed over the other indices, and
-    the sum of |c|^2 where any index lies within its axis's (start, stop) in `tops`.
-    """
-    cdef const double* values = address(coefficients)
-    cdef Py_ssize_t shape[4]
-    cdef Py_ssize_t top[3][2]
-    cdef Py_ssize_t index[2]
-    shape = coefficients.shape
-    top = tops
-    result = np.zeros((3, 3, max(shape[1], shape[2], shape[3])))
-    cdef double[:, :, ::1] sums = result
-    cdef Py_ssize_t row, i, j, axis, length = 2 * shape[3]
-    cdef Py_ssize_t strides[2]
-    cdef const double* line
-    cdef double total, outer = 0
-    strides[0], strides[1] = shape[2] * length, length
-    with nogil:
-        for row in range(shape[0] * shape[1] * shape[2]):
-            line = values + row * length
-            index[0], index[1] = row // shape[2] % shape[1], row % shape[2]
-            for j in range(3):
-                for i in range(shape[3] - j):
-                    sums[2, j, i] += dot(line + 2 * i, line + 2 * (i + j), 2)
-            total = dot(line, line, length)
-            for axis in range(2):
-                sums[axis, 0, index[axis]] += total
-                for j in range(1, min(3, shape[1 + axis] - index[axis])):
-                    sums[axis, j, index[axis]] += dot(line, line + j * strides[axis], length)
-            if not (top[0][0] <= index[0] < top[0][1] or top[1][0] <= index[1] < top[1][1]):
-                line += 2 * top[2][0]
-                total = dot(line, line, 2 * (top[2][1] - top[2][0]))
-            outer += total
-    return result, outer
-
-
-cdef inline double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
-    cdef double re = 0, im = 0
-    cdef Py_ssize_t i
-    for i in range(0, count, 2):
-        re += a[i] * b[i]
-        im += a[i + 1] * b[i + 1]
-    return re + im

@@ -1,8 +1,5 @@
 # Flows that act node by node, on a tile. Each adds (factor - 1) psi.
 
-cdef enum:
-    TOGETHER = 3
-
 
 cdef inline Complex value_at(Tile f, Py_ssize_t at) noexcept nogil:
     """A vector of psi, which is the base plus any change."""
@@ -93,8 +90,7 @@ cdef inline Py_ssize_t turn_by(
     cdef Py_ssize_t i = 0
     cdef int k
     while i + TOGETHER * LANES <= count:
-        for k in range(TOGETHER):
-            factors[k] = turn_within(load(angles + i + k * LANES), limit)
+        turns_within(TOGETHER, angles + i, limit, factors)
         for k in range(TOGETHER):
             add_multiple(f, at + i + k * LANES, factors[k])
         i += TOGETHER * LANES
@@ -167,7 +163,8 @@ cdef void decay_general(
         store(actions + i, length * w + log_one_plus(load(actions + i)) * <real>(1 / rate))
     for i from 0 <= i < count by LANES:
         u = load(actions + i)
-        add_change(f, at + i, times(complex_exp_minus_one(-decay * u, -turn * u), value_at(f, at + i)))
+        add_change(f, at + i,
+                   times(complex_exp_minus_one(-decay * u, -turn * u), value_at(f, at + i)))
 
 
 cdef void conservative_chunk(
@@ -201,7 +198,10 @@ cdef inline void turn_all_by(
     cdef Py_ssize_t i, c
     cdef Complex factor
     for i from 0 <= i < count by LANES:
-        factor = turn_within(load(angles + i), limit) if limit else turn_minus_one(load(angles + i))
+        if limit:
+            turns_within(1, angles + i, limit, &factor)
+        else:
+            factor = turn_minus_one(load(angles + i))
         for c in range(f.components):
             add_multiple(f, 2 * c * f.plane + start + i, factor)
 
@@ -212,7 +212,7 @@ cdef void turn_together(
 ) noexcept nogil:
     """The same where all components feel one potential, so that one factor serves them all."""
     cdef const real* felt = potential_of(local, f, 0, amplitudes, start, count, NULL,
-                                           angles + CHUNK)
+                                         angles + CHUNK)
     cdef real beta = beta_now(local, 0, amplitudes), offset = local.offsets[0]
     cdef vec angle, widest = splat(0)
     cdef Py_ssize_t i, c
@@ -250,7 +250,7 @@ cdef void decay_chunk(
     if f.components > 1:
         fill_densities(f, start, count, densities)
     cdef const real* felt = potential_of(local, f, c, amplitudes, start, count, densities,
-                                           scratch + CHUNK)
+                                         scratch + CHUNK)
     if felt or local.turn:
         decay_general(local, f, at, count, span, beta, NULL, 2, local.offsets[c], felt, scratch)
     else:

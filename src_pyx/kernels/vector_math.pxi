@@ -40,6 +40,9 @@ cdef extern from "series.h" nogil:
     const real* LOG_TWO_PIECES
     vec polynomial(vec x, const real* coefficients, int terms)
 
+cdef enum:
+    TOGETHER = 4  # vectors whose phases are computed side by side
+
 cdef struct Complex:
     vec re
     vec im
@@ -85,35 +88,57 @@ cdef inline vec sine_by_series(vec angle, int terms) noexcept nogil:
     return angle + angle * z * polynomial(z, SINE, terms)
 
 
-cdef inline Complex wide_turn_minus_one(vec angle) noexcept nogil:
-    """exp(i angle) - 1 up to WIDE_ANGLE, from the sine and cosine of half of it."""
-    cdef vec half = less_half_turns(0.5 * angle, nearest_integer(angle * <real>(M_1_PI / 2)))
-    cdef vec sine = sine_by_series(half, WIDE_TERMS), z = half * half
-    cdef vec cosine = 1.0 + z * polynomial(z, COSINE, WIDE_TERMS)
-    return Complex(-(2.0 * sine) * sine, 2.0 * sine * cosine)
+cdef inline void turns_within(
+    const int count, const real* angles, real limit, Complex* turns
+) noexcept nogil:
+    """exp(i angle) - 1 for some vectors, where one of the three limits on the angle is known to
+    hold. A wide angle gets it from the sine and the cosine of its half.
 
-
-cdef inline Complex turn_by_series(vec angle, int terms) noexcept nogil:
-    cdef vec z = angle * angle
-    return Complex(z * polynomial(z, COSINE, terms), sine_by_series(angle, terms - 1))
-
-
-cdef inline Complex turn_within(vec angle, real limit) noexcept nogil:
-    """exp(i angle) - 1, where one of the three limits on the angle is known to hold."""
-    if limit == SMALL_ANGLE:
-        return turn_by_series(angle, SMALL_TERMS)
-    if limit == MIDDLE_ANGLE:
-        return turn_by_series(angle, MIDDLE_TERMS)
-    return wide_turn_minus_one(angle)
+    Horner's rule is one long chain of operations, so those of all the vectors take turns.
+    """
+    cdef bint wide = limit == WIDE_ANGLE
+    cdef int k, term, terms = SMALL_TERMS if limit == SMALL_ANGLE else MIDDLE_TERMS
+    cdef vec x[TOGETHER]
+    cdef vec z[TOGETHER]
+    cdef vec cosine[TOGETHER]
+    cdef vec sine[TOGETHER]
+    if wide:
+        terms = WIDE_TERMS
+    for k in range(count):
+        x[k] = load(angles + k * LANES)
+        if wide:
+            x[k] = less_half_turns(0.5 * x[k], nearest_integer(x[k] * <real>(M_1_PI / 2)))
+    for k in range(count):
+        z[k] = x[k] * x[k]
+        cosine[k] = splat(COSINE[terms - 1])
+        sine[k] = splat(SINE[terms - 1])
+    for term in range(terms - 2, -1, -1):
+        for k in range(count):
+            cosine[k] = COSINE[term] + z[k] * cosine[k]
+            # Short of a wide angle, the sine needs one term fewer.
+            if wide or term < terms - 2:
+                sine[k] = SINE[term] + z[k] * sine[k]
+            else:
+                sine[k] = splat(SINE[term])
+    for k in range(count):
+        sine[k] = x[k] + x[k] * z[k] * sine[k]
+        turns[k] = Complex(z[k] * cosine[k], sine[k])
+        if wide:
+            turns[k] = Complex(-(2.0 * sine[k]) * sine[k], 2.0 * sine[k] * (1.0 + turns[k].re))
 
 
 cdef inline Complex turn_minus_one(vec angle) noexcept nogil:
     """exp(i angle) - 1, for any angle."""
+    cdef real angles[LANES]
+    cdef Complex turn
+    store(angles, angle)
     if all_within(angle, SMALL_ANGLE):
-        return turn_by_series(angle, SMALL_TERMS)
-    if all_within(angle, WIDE_ANGLE):
-        return wide_turn_minus_one(angle)
-    return huge_turn_minus_one(angle)
+        turns_within(1, angles, SMALL_ANGLE, &turn)
+    elif all_within(angle, WIDE_ANGLE):
+        turns_within(1, angles, WIDE_ANGLE, &turn)
+    else:
+        turn = huge_turn_minus_one(angle)
+    return turn
 
 
 cdef Complex wide_turn_by_square(vec z) noexcept nogil:

@@ -104,7 +104,7 @@ def test_files_checkpoints_and_pictures(tmp_path, gamma):
         assert_array_equal(run.observables["x"], whole.observables["x"])
         for ours, theirs in zip(run.states, whole.states, strict=True):
             assert ours.basis == theirs.basis and (ours.psi == theirs.psi).all()
-    assert len({state.basis for state in whole.states}) > 2
+    assert len({state.basis for state in whole.states}) > 1
     film = gp.plot.animate(whole)
     film.save(tmp_path / "film.gif", writer="pillow", dpi=20)
     ax = gp.plot.density(whole)

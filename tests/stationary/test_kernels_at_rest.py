@@ -8,8 +8,8 @@ import gpecore as gp
 from gpecore._algebra import Algebra
 from gpecore._physics.hamiltonian import Hamiltonian
 from gpecore._physics.model import Model
-from gpecore._physics.multiplier import Multiplier
 from gpecore._physics.sector import Sector
+from gpecore._space.multiplier import Multiplier
 from tests.common import noise
 
 
@@ -25,7 +25,7 @@ def test_a_multiplier_along_each_axis(kernels, shape, components):
         modes = np.fft.fft(values, axis=line.at)
         exact = np.fft.ifft(modes * factors * own.reshape(-1, *[1] * (-1 - line.at)), axis=line.at)
         for threads in (1, 2):
-            multiplier = Multiplier(line, values.shape, threads)
+            multiplier = Multiplier(line.axis, line.at, values.shape, threads)
             table = multiplier.table(multiplier.ordered(own) * factors)
             assert_allclose(multiplier(values, table), exact, atol=1e-13)
             assert_allclose(multiplier(values, table, plus.copy()), exact + plus, atol=1e-13)

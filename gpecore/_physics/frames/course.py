@@ -56,7 +56,7 @@ def mean_per_mass(moments: Moments, felt: Reals) -> Reals:
 
 
 def _launch(state: State, moments: Moments, velocities: Reals, chirps: Reals) -> Launch:
-    pressure = moments.pressure()
+    pressure = moments.pressure
     mass = moments.shares @ moments.masses
     scales = [modes_of(state.basis.axes[k]).extent for k in moments.axes]
     matched = np.array([(extent.wavenumber / extent.reach / mass) ** 2 for extent in scales])

@@ -8,11 +8,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from gpecore._base.types import Reals
-from gpecore._space import spectral
+from gpecore._physics.frames.thinning import ThinnedLines
 from gpecore._space.axis import modes_of
-from gpecore._space.basis import derivative_on, with_axes
+from gpecore._space.basis import with_axes
 from gpecore._space.hermite import Hermite
-from gpecore._space.states import State, adopted, stack_of
+from gpecore._space.states import State, adopted
 
 
 class VelocityField(NamedTuple):
@@ -28,17 +28,11 @@ class VelocityField(NamedTuple):
 
 def fitted_flow(state: State, index: int, masses: Sequence[float]) -> VelocityField:
     """The least-squares fit to the cloud's velocity along an axis, about its centre of mass."""
-    psi = stack_of(state)
     axis = state.basis.axes[index]
-
-    def shares(values: Reals) -> Reals:
-        values = np.moveaxis(values, index, 0)
-        for other in reversed([a for k, a in enumerate(state.basis.axes) if k != index]):
-            values = values @ other.weights
-        return np.asarray(values * axis.weights / (state.masses @ masses))
-
-    inertia = shares(np.tensordot(masses, spectral.density(psi), 1))
-    currents = shares((psi.conj() * derivative_on(state.basis, psi, index)).imag.sum(axis=0))
+    lines = ThinnedLines(state, index)
+    inertia = masses @ lines.shares(lines.psi, lines.psi).real
+    currents = lines.shares(lines.psi, lines.slope).imag.sum(axis=0) / inertia.sum()
+    inertia /= inertia.sum()
     center = float(inertia @ axis.nodes)
     velocity = float(currents.sum())
     offsets = axis.nodes - center

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from gpecore._base.types import Reals
+from gpecore._physics.frames.thinning import ThinnedLines
 from gpecore._physics.hamiltonian import hamiltonian_for
 from gpecore._physics.model import Model
 from gpecore._space import spectral
 from gpecore._space.axis import modes_of, shaped
-from gpecore._space.basis import derivative_on
 from gpecore._space.states import State, stack_of
 
 
@@ -27,31 +27,38 @@ class Moments:
         self.centers = np.array(centers or [modes_of(basis.axes[k]).middle for k in axes])
         self.masses = np.array(model.atomic_masses)
         self.shares = state.masses / state.mass
-        psi = stack_of(state) / state.mass**0.5
         self._atoms = state.mass
-        self._density = spectral.density(psi)
+        self._density = spectral.density(stack_of(state)) / state.mass
         self._offsets = [basis.mesh[k] - c for k, c in zip(axes, self.centers, strict=True)]
-        slopes = [derivative_on(basis, psi, k) for k in axes]
-        self._gradients = [2 * (psi.conj() * slope).real for slope in slopes]
+        self._lines = [ThinnedLines(state, k) for k in axes]
         # Twice the kinetic energy, and the moment of inertia.
-        self.kinetic = self._each([spectral.density(slope) for slope in slopes]) @ (1 / self.masses)
-        self.inertia = self._each([u**2 * self._density for u in self._offsets]) @ self.masses
+        squares = [own.shares(own.slope, own.slope).real.sum(axis=1) for own in self._lines]
+        self.kinetic = squares @ (1 / self.masses) / state.mass
+        pairs = zip(self._lines, self._offsets, strict=True)
+        spreads = [own.shares(own.psi, own.psi).real @ u.ravel() ** 2 for own, u in pairs]
+        self.inertia = spreads @ self.masses / state.mass
 
     def _each(self, arrays: Sequence[Reals]) -> Reals:
         return np.array([self._basis.integrate(array) for array in arrays])
 
     def _forces(self, potential: Reals, own: slice) -> tuple[Reals, Reals]:
         """⟨-∂V⟩ and ⟨-u ∂V⟩ along each axis, integrated by parts so that V may jump."""
-        pushes = [potential * gradient[own] for gradient in self._gradients]
-        virials = [u * push for u, push in zip(self._offsets, pushes, strict=True)]
-        mean = self._basis.integrate(potential * self._density[own]).sum()
-        return self._each(pushes).sum(axis=1), self._each(virials).sum(axis=1) + mean
+        forces = []
+        virials = []
+        for lines, offsets in zip(self._lines, self._offsets, strict=True):
+            weighted = lines.of(potential) * lines.psi[own]
+            pushes = 2 * lines.shares(weighted, lines.slope[own]).real.sum(axis=0)
+            mean = lines.shares(weighted, lines.psi[own]).real.sum()
+            forces.append(pushes.sum())
+            virials.append(offsets.ravel() @ pushes + mean)
+        return np.array(forces) / self._atoms, np.array(virials) / self._atoms
 
     @cached_property
     def _mean_field(self) -> Reals:
         """The model must be on the state's nodes."""
         return hamiltonian_for(self._model, self._t).mean_field(self._atoms * self._density)
 
+    @cached_property
     def pressure(self) -> Reals:
         """The interactions' virial."""
         return self._forces(self._mean_field, slice(None))[1]
@@ -62,7 +69,7 @@ class Moments:
         It is the ratio of the rms forces: near 0 for a parabolic cloud, and ½ for a Gaussian.
         """
         nodes = self._basis.nodes[self.axes[0]]
-        if len(nodes) < 2 or not (stiffness := self.pressure()[0] / self.inertia[0]):
+        if len(nodes) < 2 or not (stiffness := self.pressure[0] / self.inertia[0]):
             return 0.0
         even = stiffness * shaped(self.masses, -self._density.ndim) * self._offsets[0]
         rest = even + np.gradient(self._mean_field, nodes, axis=1 + self.axes[0])

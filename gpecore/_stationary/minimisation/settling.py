@@ -118,7 +118,7 @@ class _Settling:
         self.obstacle = obstacle
         spent = descent.iterations >= search.budget
         if obstacle:
-            return Trial(result, error, spent, keeps_kinds=True)
+            return Trial(result, error, spent, favours=())
         return self._larger(result, error, spent, is_dear and not (is_sure or model.is_rough))
 
     def _found_short(self, residual: float, is_dear: bool) -> Trial[GroundState] | None:

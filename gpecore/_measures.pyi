@@ -1,0 +1,9 @@
+from collections.abc import Sequence
+
+from gpecore._base.types import Array, Complexes, Reals
+
+def band_sums(
+    coefficients: Complexes, tops: Sequence[Array], bands: Sequence[int]
+) -> tuple[Reals, float]: ...
+def line_products(left: Complexes, right: Complexes, weights: Sequence[Reals]) -> Complexes: ...
+def mirror_misses(values: Array, mirrors: Sequence[Array]) -> tuple[float, float, float]: ...
