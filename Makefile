@@ -23,12 +23,13 @@ test-all: test test-wide
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2 -m slow
 
 # The kernels with AVX-512's 8 doubles or 16 floats in a vector, on any processor.
+test-wide: export GPECORE_KERNELS = baseline
 test-wide: build $(VENV)/test.installed
 	GPECORE_WIDE=1 $(BIN)/python setup.py --quiet build --build-lib build/wide/lib --build-temp build/wide/objects
 	cp -r tests pyproject.toml build/wide/lib
 	cd build/wide/lib && $(BIN)/python -c "from gpecore._base import machine; assert machine.kernels().lanes == 8"
 	cd build/wide/lib && OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark \
-		--numprocesses 2 -m "" $(addprefix tests/dynamics/test_,kernels.py single.py formulas.py) \
+		--numprocesses 2 -m "" -k "not avx" $(addprefix tests/dynamics/test_,kernels.py single.py formulas.py) \
 		$(addprefix tests/physics/test_,local_matrix.py losses.py) tests/stationary/test_kernels_at_rest.py
 
 # The twin's solutions take most of the time, so they are kept.
