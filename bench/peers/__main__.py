@@ -33,7 +33,7 @@ TARGETS = {"FFTW": 1.5, "MKL": 1.5, "XMDS2": 4, "JAX": 1.5, "PyGPE": 100}
 # In the geometric mean over the dynamics: ours, the peers whose faster one counts, and the target.
 MEAN_TARGETS = [
     ("gpecore", ["JAX"], 3),
-    ("by tol", ["FFTW", "MKL"], 1),
+    ("by tol", ["FFTW", "MKL"], 1.2),
     ("plain", ["FFTW", "MKL"], 0.7),
     ("plain", ["XMDS2"], 2),
     ("plain", ["JAX"], 2),

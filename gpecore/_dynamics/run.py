@@ -73,8 +73,6 @@ def checked_options(
 class Run:
     """The walk from one saved time to the next, on a basis that stays."""
 
-    most_caution = settings.FIXED_BASIS_STEP_SHARE
-
     def __init__(
         self,
         model: Model,
@@ -111,6 +109,9 @@ class Run:
 
     def _step_share(self) -> float:
         """Of tol, for the error of the steps."""
+        return settings.FIXED_BASIS_STEP_SHARE
+
+    def _most_caution(self) -> float:
         return settings.FIXED_BASIS_STEP_SHARE
 
     def finish(self, state: State) -> Evolution:
@@ -227,9 +228,11 @@ class Run:
         interactions = (energy - parts["kinetic"] - abs(parts["potential"])) / (state.mass or 1)
         phase = interactions * self._duration
         harmless = settings.HARMLESS_PHASES[state.basis.dim]
-        # What a trap does not hold soon thins out, and does not come back.
-        most = self.most_caution if all(self.model.eq.gamma) else settings.MOST_FREE_CAUTION
-        at.caution = min(max(phase / harmless, 1.0), most)
+        rounding = np.finfo(np.float32 if self.task.single else float).eps
+        room = (self.task.tol or 0) / float(rounding * (4 + at.first_frequency * self._duration))
+        at.caution = max(
+            1.0, min(phase / harmless, self._most_caution(), room / settings.ROUNDING_ROOM)
+        )
 
     def _loop(self) -> None:
         if not self.at.next_dt and self._duration and isinstance(self._steps, AdaptiveSteps):
@@ -262,7 +265,8 @@ class Run:
         pace = self._options.pace
         done = abs(self.at.t - self.task.t_start)
         pace.bar.update(done - pace.bar.n)
-        pace.note(done, self._duration, [axis.n for axis in basis.axes])
+        if pace.wants_note:
+            pace.note(done, self._duration, [axis.n for axis in basis.axes])
 
     def _go_to(self, target: float) -> None:
         at = self.at

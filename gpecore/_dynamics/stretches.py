@@ -29,7 +29,6 @@ GRACE = 1.0  # seconds past max_seconds, in which a stretch may still end and be
 class StretchedRun(Run):
     """`model` stays that of the first basis, which the fingerprints are taken on."""
 
-    most_caution = settings.MOST_CAUTION
     work = 0.0  # the seconds that its steps are reckoned to have taken
     _step_work = 0.0  # and those of one step, on the present basis
     _present: Model | None = None  # on that basis
@@ -47,15 +46,16 @@ class StretchedRun(Run):
     def _step_share(self) -> float:
         return settings.SETTLED_STEP_SHARE if self._is_settled else settings.STEP_SHARE
 
+    def _most_caution(self) -> float:
+        """What a trap does not hold soon thins out, and does not come back."""
+        is_held = all(self.model.eq.gamma)
+        return settings.MOST_CAUTIONS[self.model.eq.dim] if is_held else settings.MOST_FREE_CAUTION
+
     @property
     def _allowed(self) -> float:
         """The largest error of the basis."""
         assert self.task.tol is not None
-        share = (
-            settings.ROUGH_BASIS_SHARE
-            if self.at.is_rough
-            else settings.BASIS_SHARE / self.at.caution
-        )
+        share = settings.BASIS_SHARE / (1 if self.at.is_rough else self.at.caution)
         return max(share * self.task.tol, self.at.error_floor, 2 * settings.ROUNDING)
 
     @property

@@ -86,6 +86,8 @@ class Timeline:
 
     def next_stop(self, t: float, target: float) -> float:
         """The first stop after t on the way to the target, or the target itself."""
+        if len(self._stops) <= 2:  # which are the ends of the run
+            return target
         if target > t:
             return min(target, float(self._stops[self._stops.searchsorted(t, "right")]))
         return max(target, float(self._stops[self._stops.searchsorted(t) - 1]))

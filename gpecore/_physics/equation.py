@@ -65,7 +65,9 @@ class Equation:
     @property
     def components(self) -> int:
         """The number of components."""
-        return spinor_size(self.terms) or (len(self.beta) if np.ndim(self.beta) else 1)
+        return spinor_size(self.terms) or (
+            len(self.beta) if isinstance(self.beta, np.ndarray) else 1
+        )
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return Equation, (self.dim, self.beta, self.gamma, self.terms, self.atomic_masses)
@@ -87,4 +89,4 @@ def leading_shape(eq: Equation) -> tuple[int, ...]:
     """The shape of an equation's states before the axes of space: (components,), or () if it is no
     mixture.
     """
-    return (eq.components,) if np.ndim(eq.beta) or eq.components > 1 else ()
+    return (eq.components,) if isinstance(eq.beta, np.ndarray) or eq.components > 1 else ()

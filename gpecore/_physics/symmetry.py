@@ -18,6 +18,7 @@ from gpecore._space.transfer import moved_to
 
 Reflection: TypeAlias = tuple[tuple[int, ...], Array]  # the axes, and the sign of each component
 _ROUNDING = 4 * np.finfo(float).eps
+_LONE_NODE = np.arange(1)
 # By dimension: up to these nodes, real matrices on half a box beat complex FFTs on all of it.
 LONGEST_REAL_HALF = {1: 0, 2: 1536, 3: 1536}
 
@@ -39,13 +40,12 @@ def _parity(basis: Basis, values: Array, axes: Sequence[int]) -> int:
         sizes = np.abs(values.real) + np.abs(values.imag)
         largest, even, odd = slab.total([sizes.max(), *misses], "MAX")
     else:
-        mirrors = [
-            np.ascontiguousarray(modes_of(axis).mirror) if k in axes else np.arange(axis.n)
+        mirrors = [_LONE_NODE] * (3 - basis.dim) + [
+            modes_of(axis).mirror if k in axes else np.arange(axis.n)
             for k, axis in enumerate(basis.axes)
         ]
-        mirrors[:0] = [np.arange(1)] * (3 - basis.dim)
-        plain = np.ascontiguousarray(values, np.promote_types(values.dtype, float))
-        largest, even, odd = mirror_misses(plain.reshape([*map(len, mirrors)]), mirrors)
+        plain = np.ascontiguousarray(values, complex if values.dtype.kind == "c" else float)
+        largest, even, odd = mirror_misses(plain, mirrors)
     return 1 if even <= _ROUNDING * largest else -1 if odd <= _ROUNDING * largest else 0
 
 
@@ -127,7 +127,8 @@ def carried_over(state: State, basis: Basis, regridded: bool = False) -> State:
 def symmetrized(moved: State, state: State) -> State:
     """A state that has been moved to another basis, with the symmetries that it had before."""
     basis = moved.basis
-    psi: Array = stack_of(moved)
+    is_real = slab_of(state.basis).everywhere(not state.psi.imag.any())
+    psi: Array = stack_of(moved).real if is_real else stack_of(moved)
     aligned = [
         k
         for k, axis in enumerate(basis.axes)
@@ -135,7 +136,6 @@ def symmetrized(moved: State, state: State) -> State:
     ]
     for axes, signs in _generators(reflections_of(state.basis, stack_of(state), aligned)):
         psi = 0.5 * (psi + signs * reflected(basis, psi, axes))
-    psi = psi.real if slab_of(state.basis).everywhere(not state.psi.imag.any()) else psi
     return adopted(basis, psi.reshape(state.psi.shape[: -basis.dim] + basis.shape), state.t)
 
 

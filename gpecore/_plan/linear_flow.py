@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
 from gpecore._space.axis import line_along, modes_of
 
 SHORTEST_FOLDED = 8  # the kernels fold a whole vector of nodes at a time
+LONGEST_KEPT = 256  # nodes of an axis whose matrices are kept with it, for the next plan
 PROPAGATOR_BYTES = 2.5e6  # allowed for one axis's whole propagators, at all their lengths
 
 
@@ -228,7 +230,10 @@ class LinearFlow:
             gamma = 0.0
         key = (line.axis, line.parity, gamma) if potential is None else (index, mass)
         if key not in self._known:
-            self._known[key] = self._diagonalised(line, gamma, potential)
+            make = partial(self._diagonalised, line, gamma, potential)
+            is_kept = potential is None and line.n <= LONGEST_KEPT and not self._sector.slab.split
+            name = "matrices", line.parity, gamma, layout.lanes, layout.dim == 1
+            self._known[key] = line.modes.kept(name, make) if is_kept else make()
         energies, matrices = self._known[key]
         size = (
             layout.dtype.itemsize

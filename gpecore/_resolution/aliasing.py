@@ -46,9 +46,9 @@ def has_harmonics(state: State, least: float) -> bool:
     beyond half the top wavenumber do that, and so do three beyond a third.
     """
     for index, axis in enumerate(state.basis.axes):
-        shares = spectrum_of(state).shares(index)
+        shares = spectrum_of(state).shares(index).tolist()
         power = 1 if modes_of(axis).evenly_spaced else 2  # an oscillator's mode k has √(2k)
-        half, third = (shares[(len(shares) - 1) // m**power + 1 :].sum() for m in (2, 3))
+        half, third = (sum(shares[(len(shares) - 1) // m**power + 1 :]) for m in (2, 3))
         if max(half, abs(third) ** 1.5) > least:
             return True
     return False

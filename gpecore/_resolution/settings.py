@@ -171,15 +171,15 @@ FIXED_BASIS_STEP_SHARE = 1.5
 # to move, they must also stay well below what it may cut off.
 SETTLED_STEP_SHARE = 0.6
 STEP_SHARE = 0.33
-BASIS_SHARE = 0.75
-ROUGH_BASIS_SHARE = 0.6  # where a term has a jump, less would cost far more nodes
+BASIS_SHARE = 0.62
 # A run whose interactions turn the phase by more than this amplifies its errors. The shares are
 # then divided by the excess, up to the most caution. In 1D waves steepen into shocks most readily,
 # and caution costs least.
 HARMLESS_PHASES = {1: 1.0, 2: 8.0, 3: 8.0}
-MOST_CAUTION = 3.0
-ROUGH_CAUTION = 2.0  # on the steps alone, whatever the interactions
-MOST_FREE_CAUTION = 1.5  # where some axis has no trap
+MOST_CAUTIONS = {1: 9.0, 2: 2.5, 3: 2.5}
+ROUGH_CAUTION = 2.0  # where a term has a jump. It is on the steps alone, since nodes are dear there
+MOST_FREE_CAUTION = 1.3  # where some axis has no trap
+ROUNDING_ROOM = 300.0  # caution leaves tol at least this many times the rounding errors
 
 # A basis that follows the cloud.
 

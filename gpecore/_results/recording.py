@@ -1,5 +1,6 @@
 """What a run records at its saved times."""
 
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
@@ -44,6 +45,7 @@ class Recorder:
         self._model = model
         self._observers = observers
         self.states = states
+        self._last_parts: tuple[weakref.ref[State], dict[str, float]] | None = None
         self._hamiltonian = whole_hamiltonian(model, 0.0) if model.static else None
         names = [*BUILT_IN[: 4 if model.mixture else 3], *observers]
         # Each array doubles when it is full, so that reading them all copies nothing.
@@ -54,11 +56,15 @@ class Recorder:
         """The parts of a state's energy. The Hamiltonian is kept while the basis stays, if it is
         static.
         """
+        if self._last_parts and self._last_parts[0]() is state:
+            return self._last_parts[1]
         known = self._model.basis
         if state.basis != known or is_chosen(state.basis) != is_chosen(known):
             self._model = Model(self._model.eq, state.basis, [state.t])
             self._hamiltonian = self._hamiltonian and whole_hamiltonian(self._model, 0.0)
-        return energies_of(self._hamiltonian or whole_hamiltonian(self._model, state.t), state)
+        parts = energies_of(self._hamiltonian or whole_hamiltonian(self._model, state.t), state)
+        self._last_parts = weakref.ref(state), parts
+        return parts
 
     def record(self, state: State) -> None:
         row: dict[str, Any] = {

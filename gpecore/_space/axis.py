@@ -212,7 +212,7 @@ class Modes(ABC):
     @cached_property
     def mirror(self) -> Array:
         """The index of each node's image in the middle."""
-        return np.arange(self.n)[::-1]
+        return np.arange(self.n - 1, -1, -1)
 
     # What its top modes tell.
 

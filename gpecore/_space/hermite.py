@@ -136,8 +136,10 @@ class HermiteModes(Modes):
 
     def trap(self, gamma: float) -> Bands:
         """½ γ² x² on the modes, exactly rather than by quadrature."""
+        return self.kept(("trap", gamma), lambda: self._trap(0.5 * gamma**2))
+
+    def _trap(self, stiffness: float) -> Bands:
         diagonal, second = self._unit_square
-        stiffness = 0.5 * gamma**2
         return Bands(
             stiffness * (self.scale**2 * diagonal + self.middle**2),
             2 * stiffness * self.middle * self.scale * self._position_band if self.middle else None,
@@ -163,7 +165,7 @@ class HermiteModes(Modes):
 
     def lean(self, band_sums: Reals) -> float:
         """⟨x² - p²⟩ / ⟨x² + p²⟩ of the top modes, in the axis's own units."""
-        squares, _, products = band_sums[:, max(0, self.top_modes.start - 2) :].sum(axis=1)
+        squares, _, products = map(sum, band_sums[:, max(0, self.top_modes.start - 2) :].tolist())
         return float(products / (squares or 1.0))
 
     def in_momentum_space(self, values: Array, at: int) -> tuple[Axis, Array]:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from gpecore._space.axis import Axis, Bands, cut, modes_of
 from gpecore._space.multiplier import Multiplier
 from gpecore._space.slabs import PIECE, WHOLE, Partition, Slab
 from gpecore._space.staging import fast_radices
+
+_UNMARKED = np.zeros(1, np.uint8)
+
+
+def real_if_possible(psi: Array) -> Array:
+    """Real values, as those of most states of rest are, halve the work of a matrix."""
+    return psi if psi.flat[psi.size // 3].imag or psi.imag.any() else np.ascontiguousarray(psi.real)
 
 
 def density(psi: Array) -> Reals:
@@ -41,6 +48,10 @@ def _in_place(f: Callable[[Array], Array], values: Array, across: int) -> Array:
 def coefficients_of(axes: Sequence[Axis], values: Array, slab: Partition = WHOLE) -> Array:
     """From the nodes to the modes, on every axis. It needs one temporary array only."""
     first = -len(axes)
+    if values.size <= PIECE and not slab.split:
+        for at, axis in enumerate(axes, first):
+            values = modes_of(axis).forward(values, at)
+        return values
     result = slab.along(0, functools.partial(modes_of(axes[0]).forward, at=first), values)
 
     def along_others(piece: Array) -> Array:
@@ -53,15 +64,16 @@ def coefficients_of(axes: Sequence[Axis], values: Array, slab: Partition = WHOLE
 
 def _unsorted_coefficients(
     axes: Sequence[Axis], psi: Complexes, slab: Partition
-) -> tuple[Complexes, list[Array], float]:
+) -> tuple[Complexes, dict[int, Array], float]:
     """By our own FFT where that applies, which neither sorts nor normalises them.
 
-    With them come the mode at each place of each axis, and the factor that their squares lack.
+    With them come the mode at each place of those axes, and the factor that their squares lack.
     """
-    orders: list[Array] = [np.arange(axis.n) for axis in axes]
     fast = [k for k, axis in enumerate(axes) if modes_of(axis).periodic and fast_radices(axis.n)]
     if slab.split or len(axes) == 1 or not fast:  # a lone line would leave most lanes idle
-        return np.ascontiguousarray(coefficients_of(axes, psi, slab), complex), orders, 1.0
+        values = coefficients_of(axes, psi if slab.split else real_if_possible(psi), slab)
+        return np.ascontiguousarray(values, complex), {}, 1.0
+    orders = {}
     values = psi
     unit = 1.0
     for index, axis in enumerate(axes):
@@ -75,20 +87,23 @@ def _unsorted_coefficients(
     return values, orders, unit
 
 
+def _top_marks(axis: Axis) -> Array:
+    marks = np.zeros(axis.n, np.uint8)
+    marks[modes_of(axis).top_modes] = 1
+    return marks
+
+
 def _band_sums(
-    axes: Sequence[Axis], values: Array, orders: Sequence[Array], slab: Partition
+    axes: Sequence[Axis], values: Array, orders: Mapping[int, Array], slab: Partition
 ) -> tuple[Reals, float]:
     """The sums of a `ModalPower` in the order of the values, and the mass in any top modes."""
     missing = 3 - len(axes)
-    tops = []
-    for modes, order in zip(map(modes_of, axes), orders, strict=True):
-        tops.append((modes.top_modes.start <= order) & (order < modes.top_modes.stop))
-    bands = [1 if modes_of(axis).evenly_spaced else 3 for axis in axes]
+    tops = [_top_marks(axis)[orders.get(k, ...)] for k, axis in enumerate(axes)]
+    bands = [1] * missing + [1 if modes_of(axis).evenly_spaced else 3 for axis in axes]
 
     def summed(part: Array, own: slice) -> tuple[Reals, float]:
         part = part.reshape(-1, *[1] * missing, *part.shape[-len(axes) :])
-        marks = [np.zeros(1, bool)] * missing + [tops[0][own], *tops[1:]]
-        sums, top = band_sums(part, [mark.view(np.uint8) for mark in marks], [1] * missing + bands)
+        sums, top = band_sums(part, [_UNMARKED] * missing + [tops[0][own], *tops[1:]], bands)
         return sums[missing:], top
 
     own, top = summed(values, slab.own)
@@ -122,9 +137,10 @@ class ModalPower:
             sums, top = _band_sums(axes, (values.view(float) / peak).view(complex), orders, slab)
             total = float(sums[-1, 0].sum())
             self._unit = self._unit * peak * peak
-        for own, order in zip(sums, orders, strict=True):
-            own[0, order] = own[0, : len(order)].copy()
+        for index, order in orders.items():
+            sums[index, 0, order] = sums[index, 0, : len(order)].copy()
         self._sums = sums
+        self._shares: dict[int, Reals] = {}
         self._total = total or 1.0
         self.tail = math.sqrt(top / self._total)
 
@@ -146,8 +162,11 @@ class ModalPower:
 
     def shares(self, index: int) -> Reals:
         """The share of the mass in the modes of one axis, by rising energy."""
-        modes = modes_of(self._axes[index])
-        return modes.in_rising_order(self._sums[index, 0, : modes.n]) / self._total
+        if index not in self._shares:
+            modes = modes_of(self._axes[index])
+            squares = modes.in_rising_order(self._sums[index, 0, : modes.n])
+            self._shares[index] = squares / self._total
+        return self._shares[index]
 
     def lean(self, index: int) -> float:
         """Whether an axis's top modes lie far out (+1) or at high wavenumber (-1)."""

@@ -129,18 +129,26 @@ class State:
             wanted = checks.one_or_each("mass", mass, len(stack), "component", checks.non_negative)
         else:
             wanted = (checks.positive("mass", mass),)
-        groups = stack.view(float).reshape(len(wanted), -1)
-        # Dividing by the peak first keeps the squares of very small or large values in range.
+        scaled = stack
+        with np.errstate(over="ignore", invalid="ignore"):
+            have = self.masses.reshape(len(wanted), -1).sum(axis=1)
+        if not all(1e-200 < each < 1e200 for each in have.tolist()):
+            scaled = self._over_peaks(wanted)
+            have = adopted(self._basis, scaled, self._t).masses.reshape(len(wanted), -1).sum(axis=1)
+        scaled = scaled * shaped(np.sqrt(wanted) / np.sqrt(np.where(have, have, 1)), -stack.ndim)
+        return adopted(self._basis, scaled.reshape(self._psi.shape), self._t, self._inherited)
+
+    def _over_peaks(self, wanted: Sequence[float]) -> Complexes:
+        """Each part that has a mass of its own, over its peak. Its squares then stay in range."""
+        groups = self._psi.view(float).reshape(len(wanted), -1)
         peaks = self._basis._slab.total(np.maximum(groups.max(axis=1), -groups.min(axis=1)), "MAX")
         if ((peaks == 0) & (np.array(wanted) > 0)).any():
             raise ValueError(
                 "cannot reach this mass, because psi is zero on every node: "
                 "give a state that is not zero, or a basis that covers it"
             )
-        scaled = (groups / np.where(peaks, peaks, 1)[:, None]).view(complex).reshape(stack.shape)
-        have = self._basis.integrate(spectral.density(scaled)).reshape(len(wanted), -1).sum(axis=1)
-        scaled *= shaped(np.sqrt(wanted / np.where(have, have, 1)), -stack.ndim)
-        return adopted(self._basis, scaled.reshape(self._psi.shape), self._t, self._inherited)
+        scaled: Complexes = (groups / np.where(peaks, peaks, 1)[:, None]).view(complex)
+        return scaled.reshape(stack_of(self).shape)
 
     @collective
     def on_grid(self, *coordinates: ArrayLike) -> Complexes:

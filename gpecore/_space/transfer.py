@@ -14,6 +14,7 @@ from gpecore._space.basis import Basis, basis_of_component, slab_of, with_axes
 from gpecore._space.extent import Extent
 from gpecore._space.hermite import Hermite
 from gpecore._space.slabs import Slab
+from gpecore._space.spectral import real_if_possible
 from gpecore._space.states import State, adopted, with_spectrum_of
 
 
@@ -29,7 +30,7 @@ def moved_to(state: State, basis: Basis, regridded: bool = False) -> State:
     source, target = slab_of(state.basis), slab_of(basis)
     if source.split and source.team is not target.team:
         return moved_to(state.gathered(), basis)
-    values = state.psi
+    values = state.psi if source.split else real_if_possible(state.psi)
     if not isinstance(source, Slab):
         values = cut(moved(0, values), target.own, -basis.dim)
     elif state.basis.axes[0] != basis.axes[0]:

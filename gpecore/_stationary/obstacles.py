@@ -130,7 +130,8 @@ def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> 
                 "lower the mass. Just short of collapse, a finer basis may hold it"
             )
             return Obstacle(reason, is_collapse=True)
-    if not model.slab.split:
+    may_escape = state.tail > UNRESOLVED_TAIL or _untrapped_axes(model)
+    if may_escape and not model.slab.split:
         filled = model.membership @ state.masses > 0
         levels = np.where(filled, result.chemical_potential, -np.inf)[model.group_of]
         for index in _escapes(model, state, levels if stationary else None):

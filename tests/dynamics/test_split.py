@@ -8,7 +8,7 @@ CASES += ["odd_seeds", "any_order_of_starts", "many_communicators", "single_prec
 
 @pytest.mark.parametrize(
     ("ranks", "cases"),
-    [(2, ["every_term", "files", "failures", "single_precision"])]
+    [(2, ["every_term", "files", "failures"])]
     + [pytest.param(ranks, CASES, marks=pytest.mark.slow) for ranks in (1, 2, 3, 4)],
 )
 def test_a_split_basis_against_one_process(ranks, cases, tmp_path):

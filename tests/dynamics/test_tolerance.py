@@ -5,6 +5,7 @@ import pytest
 
 import gpecore as gp
 from bench.workloads import DYNAMICS
+from gpecore._dynamics.propagators import splitting
 from gpecore.schemes import affine, blanes_moan, extrapolated, strang, yoshida
 from tests.common import distance, gaussian, lopsided, lopsided_pair, unresolved
 
@@ -95,3 +96,12 @@ def test_collapse_ends_the_run(eq, n):
     with pytest.raises(gp.InstabilityError, match="collapse") as caught:
         gp.evolve(eq, gp.Basis.hermite([n] * eq.dim).sample(gaussian, mass=1), 5.0)
     assert 0 < caught.value.state.t < 1 and caught.value.state.tail <= 1e-3
+
+
+@pytest.mark.parametrize("axis", [gp.Hermite(24), gp.Fourier(229, (-9, 9))], ids=str)
+def test_whole_chains_take_the_steps_that_differences_take(axis, monkeypatch):
+    eq = gp.Equation(2, 2.0, terms=[gp.Coulomb(0.3), gp.Loss(0.1, 2)])
+    start = gp.Basis(axis, gp.Fourier(36, (-7, 7))).sample(lopsided)
+    whole = gp.evolve(eq, start, 0.1, tol=1e-5)
+    monkeypatch.setattr(splitting, "WHOLE_CHAIN_ROUNDING", np.inf)
+    assert 0 < distance(gp.evolve(eq, start, 0.1, tol=1e-5).state, whole.state) < 1e-12
