@@ -12,6 +12,7 @@ from bench.peers.loop_driver import Loop, backends
 from bench.peers.settings import fourier
 from bench.timing import ratio
 from gpecore.schemes import strang
+from tests.common import distance
 
 AGAINST_THE_LOOP = {
     (256,): 0.8, (1024,): 1.0, (4096,): 1.0, (65536,): 1.3,
@@ -110,3 +111,24 @@ def test_time_per_node_on_large_grids(meter, large, small):
     calls = (step(box(shape), strang(), steps=steps_for(meter, shape)) for shape in shapes)
     growth = ratio(*meter.times(*calls, least_rounds=3)) * math.prod(small) / math.prod(large)
     meter.figure(f"time per node, {name(large)} over {name(small)}", growth, at_most=2)
+
+
+@pytest.mark.parametrize("dt", [1e-3, 1e-2])
+@pytest.mark.parametrize(
+    "basis", [box((128, 128)), gp.Basis.hermite((48, 48))], ids=["Fourier", "Hermite"]
+)
+def test_the_drift_of_single_precision(meter, request, basis, dt):
+    eq, start = gp.Equation(2, 2.0), basis.sample(cloud, mass=1)
+    arrays = [start.psi.astype(dtype) for dtype in (np.complex64, complex)]
+    steppers = [gp.Stepper(eq, basis, strang(), dt, dtype=psi.dtype) for psi in arrays]
+
+    def measure():
+        for steps, total in ((1000, "1e3"), (9000, "1e4"), (90_000, "1e5")):
+            for stepper, psi in zip(steppers, arrays, strict=True):
+                stepper.advance(psi, steps if meter.timed else 1)
+            single, double = (gp.State(basis, psi) for psi in arrays)
+            label = f"single precision, {request.node.callspec.id}, {total} steps"
+            meter.figure(f"{label}: drift of the mass", single.mass - 1)
+            meter.figure(f"{label}: distance from double", distance(single, double))
+
+    meter.once(measure)

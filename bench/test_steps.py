@@ -11,7 +11,8 @@ from bench.cases import cloud, name, side_by_side, step
 from bench.timing import ratio
 from gpecore._physics.model import Model
 from gpecore._physics.symmetry import sector_of
-from gpecore._plan.plan import Plan, Program
+from gpecore._plan.plan import Plan
+from gpecore._plan.program import Program
 from gpecore._schemes.scheme import Flow, Recipe, recipe_of
 from gpecore._space.states import stack_of
 from gpecore.schemes import affine, blanes_moan, extrapolated, strang

@@ -133,9 +133,8 @@ class FollowingRun(StretchedRun):
         for index, old in enumerate(axes):
             if self.model.fields or not modes_of(old).is_uniform:
                 is_open = index in (self.at.open_axes or ())
-                new, moves = AxisFit(model, state, index, request).cheapest(
-                    is_open, parities[index]
-                )
+                fit = AxisFit(model, state, index, request)
+                new, moves = fit.cheapest(is_open, parities[index])
                 if new.n <= gain * old.n or moves != modes_of(old).framed:
                     axes[index] = new
                     moving += [index] * moves
@@ -165,6 +164,7 @@ class FollowingRun(StretchedRun):
         ]
 
     def _to_grow_for(self, state: State, error: BasisError) -> BasisError:
+        """The error as far as more nodes would lessen it, with the growth that it would take."""
         is_rough = self._model_on(state.basis).is_rough
         return without_spill(error) if is_rough else falling_exponentially(without_spill(error))
 
@@ -258,10 +258,9 @@ class FollowingRun(StretchedRun):
         if foreseen > allowed * max(1.0, left / settings.STRETCHES_AT_STAKE):
             at.last_error = 0.0
             axes = state.basis.axes
-            target = settings.GROWTH_TARGET * self._allowed * total / foreseen
-            extents = needed_extents(
-                axes, self._to_grow_for(state, error), target, _growth_for(state)
-            )
+            target = settings.GROWTH_TARGET * allowed * total / foreseen
+            error = self._to_grow_for(state, error)
+            extents = needed_extents(axes, error, target, _growth_for(state))
             larger = axes_for(extents, axes, self._favours(state), self._filled(state))
             return self._carried(state, larger)
         return self._reviewed(state, max(total, settings.NOISE_SHARE * allowed))

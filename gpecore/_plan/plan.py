@@ -1,6 +1,5 @@
 """A plan binds an equation, a basis and schemes into tables and scratch space for the engine."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,20 +8,18 @@ from gpecore import _engine
 from gpecore._base import checks, limits, machine
 from gpecore._base.blas import serial_blas
 from gpecore._base.memory import round_up
-from gpecore._base.precision import SINGLE
 from gpecore._base.types import Array, Reals
 from gpecore._physics.model import Model
 from gpecore._physics.parts.field import Field
 from gpecore._physics.sector import Sector
 from gpecore._physics.symmetry import sector_of
-from gpecore._plan.chains import encoded_chains, is_strang
+from gpecore._plan.chains import is_strang
 from gpecore._plan.clock import Clock
 from gpecore._plan.cost import WORK_PER_THREAD, flow_work, most_threads
 from gpecore._plan.fast_sweeps import needs_scipy
 from gpecore._plan.layout import Layout
 from gpecore._plan.linear_flow import LinearFlow, Side
 from gpecore._plan.pointwise_flow import DistantFields, PointwiseFlow, most_sources
-from gpecore._plan.stages import changes_fields
 from gpecore._plan.sweeps import Sweep, scratch_needed
 from gpecore._schemes.runge_kutta import HIGHEST_RUNGE_KUTTA_ORDER
 from gpecore._schemes.scheme import Chain, Recipe, Scheme, makeup_of
@@ -302,51 +299,3 @@ class Plan:
 
     def state(self, t: float) -> State:
         return self.sector.state(self.values(), self.model.psi_shape, t)
-
-
-class Program:
-    """A recipe on a plan, with its tables for one length of step at a time."""
-
-    def __init__(self, plan: Plan, recipe: Recipe) -> None:
-        self._plan = plan
-        self._dt = math.nan
-        chains, weights, clocks, lengths = encoded_chains(
-            recipe,
-            changes_fields(plan.model, plan.rate),
-            bool(plan.model.rotation),
-            bool(plan.model.frame),
-        )
-        self._spans = lengths[:, 0] * complex(plan.rate)
-        self._ends = np.stack([lengths[:, 1], lengths.sum(axis=1)])
-        self._tables = tables = plan.linear.new_tables(len(lengths))
-        # Tables are filled in double precision. Kernels of single precision read copies of them.
-        read = (
-            [
-                table if own.calls_python else plan.layout.narrowed(np.zeros_like(table))
-                for table, own in zip(tables.per_pass, plan.linear.passes, strict=True)
-            ]
-            if plan.layout.dtype == SINGLE
-            else tables.per_pass
-        )
-        pairs = zip(read, tables.per_pass, strict=True)
-        self._copies = [(copy, table) for copy, table in pairs if copy is not table]
-        self.magnification = float(np.abs(weights[0]).sum())  # of the chains' rounding errors
-        self._schedule = _engine.Schedule(
-            chains, plan.layout.narrowed(weights), clocks, read, tables.repeats, recipe.order
-        )
-
-    def _fill(self, dt: float, when: tuple[float, Reals] | None = None) -> None:
-        self._plan.linear.fill(self._tables, self._spans * dt, when)
-        for copy, table in self._copies:
-            with np.errstate(under="ignore"):
-                copy[...] = table
-
-    def select(self, dt: float, t: float = 0.0) -> None:
-        """Make this what the engine runs. In a moving frame the tables serve one step, from t."""
-        if self._plan.model.frame:
-            self._fill(dt, (t, dt * self._ends))
-        elif dt != self._dt:
-            if len(self._spans):
-                self._fill(dt)
-            self._dt = dt
-        self._plan.engine.select(self._schedule, dt)

@@ -153,6 +153,7 @@ class PointwiseFlow:
         self._stages.append(stage)
 
     def timetable(self, clock: Clock) -> Timetable:
+        """For its amplitudes and its moving profiles."""
         profiles = [MovingProfile(field, self._sector) for field, _ in self._moving]
         return Timetable(clock, self._sector, self._amplitudes, profiles, self._distant.widening)
 

@@ -78,6 +78,9 @@ cdef const real* potential_of(
 cdef inline void add_multiple(Tile f, Py_ssize_t at, Complex factor) noexcept nogil:
     """Add factor psi, for a complex state."""
     cdef Complex own = load_pair(f.values + at, f.plane), psi = value_at(f, at)
+    if SINGLE:  # added by itself, the -angle² / 2 of a short step would be rounded away
+        store_pair(f.values + at, f.plane, plus(own, times(factor, psi)))
+        return
     store_pair(f.values + at, f.plane, Complex(own.re + factor.re * psi.re - factor.im * psi.im,
                                                own.im + factor.re * psi.im + factor.im * psi.re))
 

@@ -8,7 +8,8 @@ from gpecore import _engine
 from gpecore._dynamics.propagators.base import Method, Propagator
 from gpecore._physics.model import Model
 from gpecore._physics.sector import Sector
-from gpecore._plan.plan import Plan, Program
+from gpecore._plan.plan import Plan
+from gpecore._plan.program import Program
 from gpecore._results.task import Position
 from gpecore._schemes.estimators import (
     HIGHEST_LEVEL,

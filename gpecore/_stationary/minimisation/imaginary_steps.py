@@ -8,7 +8,8 @@ import numpy as np
 from gpecore._base.types import Array
 from gpecore._physics.hamiltonian import Hamiltonian
 from gpecore._plan.mode_plan import ModePlan
-from gpecore._plan.plan import Plan, Program
+from gpecore._plan.plan import Plan
+from gpecore._plan.program import Program
 from gpecore._schemes.scheme import Scheme, recipe_of
 
 # From ψ and each group's μ to the next ψ, or to None if the step has failed.
