@@ -88,7 +88,7 @@ class Pointwise:
         offsets: Reals,
         sources: Sequence[tuple[Reals | None, float, float, int, int, int]],
         stages: Sequence[tuple[str, int, int, int, tuple[float, float], float, float]],
-        amplitudes: Callable[[Reals], tuple[Reals, bool]] | None,
+        amplitudes: Callable[[Reals], tuple[Reals, bool, bool]] | None,
         separable: Sequence[tuple[Reals | None, Reals | None]],
         diluted: bool,
         convolutions: Sequence[Convolution],

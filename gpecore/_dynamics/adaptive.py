@@ -95,8 +95,9 @@ def _review_long_steps(at: Position, left: float, longest: float = math.inf) -> 
 class AdaptiveSteps:
     """The one controller, for every propagator."""
 
-    def __init__(self, tol: float, duration: float, timeline: Timeline) -> None:
+    def __init__(self, tol: float, duration: float, timeline: Timeline, single: bool) -> None:
         self._tol = tol
+        self._single = single
         self._duration = duration
         self._timeline = timeline
         self._crawling = 0
@@ -162,9 +163,19 @@ class AdaptiveSteps:
         at.next_dt = max(dt * growth, at.next_dt * cut_short)
         if propagator.has_fast_phases:
             _review_long_steps(at, self._duration - abs(at.t - self._timeline.start), longest)
-        self._crawling = self._crawling + 1 if at.next_dt * MOST_STEPS < self._duration else 0
+        self._refuse_crawling(at)
+
+    def _refuse_crawling(self, at: Position) -> None:
+        """In single precision, rounding in the estimates can shrink the steps without end. And the
+        steps' own rounding errors add up, as a random walk.
+        """
+        most = MOST_STEPS
+        if self._single:
+            most = min(most, (self._tol / float(np.finfo(np.float32).eps)) ** 2)
+        self._crawling = self._crawling + 1 if at.next_dt * most < self._duration else 0
         if self._crawling > MOST_CRAWLING or at.next_dt < 1e-15 * abs(at.t):
-            raise OutOfReach(f"it would take more than {MOST_STEPS:.0e} steps")
+            remedy = ["Use a larger tol, or dtype=np.complex128"] * self._single
+            raise OutOfReach(f"it would take more than {most:.0e} steps", *remedy)
 
     def _choose_level(
         self, at: Position, errors: list[float], present: _Estimate, gap: float, most: float

@@ -94,7 +94,7 @@ class Run:
         self._steps: FixedSteps | AdaptiveSteps
         if task.tol is not None:
             self._steps = AdaptiveSteps(
-                self._step_share() * task.tol, self._duration, self._timeline
+                self._step_share() * task.tol, self._duration, self._timeline, task.single
             )
         elif task.dt is not None:
             every = options.checkpoint.every_seconds if options.checkpoint else math.inf

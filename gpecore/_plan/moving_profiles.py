@@ -49,6 +49,10 @@ class MovingProfile:
         self._last_tape: Tape | None = None
         self._way = _Way.SAMPLED if field.roughness or not field.function else _Way.UNTRIED
 
+    @property
+    def may_have_formulas(self) -> bool:
+        return self._way is not _Way.SAMPLED
+
     def _first_way(self, t: float) -> _Way:
         assert self._field.function is not None
         try:

@@ -35,8 +35,12 @@ class Timetable:
         self._is_sampled = [True] * len(profiles)
         self._times: list[float] = []
 
-    def table(self, times: Reals) -> tuple[Reals, bool]:
-        """A row for each time, ahead of a batch of steps, and whether their flows need `move`."""
+    def table(self, times: Reals) -> tuple[Reals, bool, bool]:
+        """A row for each time, ahead of a batch of steps, and whether their flows need `move`.
+
+        Last comes whether a pause must wait for the batch's end. The rest of it might otherwise
+        get a formula where the whole had none, and round differently.
+        """
         each = times.ravel().tolist()
         if (inside := self._clock.confined(each)) is None:
             columns = [[self._clock.value(own, t) for t in each] for own in self._amplitudes]
@@ -55,7 +59,10 @@ class Timetable:
                 start += rows.shape[1]
         table = np.hstack([np.array(columns, float).reshape(-1, len(each)).T, *formulas])
         samples = bool(self._widening) or any(self._is_sampled)
-        return np.ascontiguousarray(table).reshape(*times.shape, start), samples
+        holds_pause = sum(profile.may_have_formulas for profile in self._profiles)
+        if self._profiles:
+            holds_pause = self._slab.total(holds_pause)
+        return np.ascontiguousarray(table).reshape(*times.shape, start), samples, holds_pause > 0
 
     def move(self, sector: Sector, planes: Sequence[Reals], t: float) -> None:
         """Sample the profiles that have no formula into their planes, before a flow."""

@@ -60,7 +60,7 @@ cdef int call_amplitudes(Engine engine, double start, long long count) noexcept 
     try:
         steps = np.arange(engine.step, engine.step + count)[:, None]
         times = start + (steps + engine.schedule.clocks) * engine.dt
-        table, engine.samples = engine.pointwise.amplitudes(times)
+        table, engine.samples, engine.holds_pause = engine.pointwise.amplitudes(times)
         engine.amplitude_table = table
         engine.amplitude_count = table.shape[2]
         engine.amplitudes = address(table)

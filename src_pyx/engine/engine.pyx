@@ -72,6 +72,7 @@ cdef class Engine(Advancer):
     cdef int turning[2]
     cdef bint chains_side_by_side
     cdef bint samples  # whether Python is called before each pointwise flow of these steps
+    cdef bint holds_pause  # until they are all taken
     cdef list passes
     cdef object arrays, amplitude_table, blas_limit
     cdef const double* amplitudes
@@ -286,7 +287,7 @@ cdef class Engine(Advancer):
                 return status
             self.step += count
             self.time = start + self.step * self.dt
-            if self.step < last and self.squares[1 + MOST_ESTIMATES]:
+            if self.squares[1 + MOST_ESTIMATES] and not (tabulated and self.holds_pause):
                 break
         return GPECORE_OK
 
@@ -376,7 +377,7 @@ cdef class Engine(Advancer):
             return False
         self.pointwise = pointwise
         self.amplitudes = NULL
-        self.samples = False
+        self.samples = self.holds_pause = False
         unlock(&self.busy)
         return True
 

@@ -163,6 +163,16 @@ def test_steps_equal_those_that_call_it(kind, shape, scheme):
     assert_array_equal(stepped(ours, state, scheme, 0.01, 5, threads=3).psi, result.psi)
 
 
+@unresolved
+def test_a_pause_changes_no_bit(monkeypatch):
+    """The first sub-steps of this scheme reach before the start, where there is no formula."""
+    eq = gp.Equation(2, 1.0, terms=[gp.MovingPotential(stirrer)])
+    start = start_for(eq, gp.Basis.hermite((30, 30)))
+    whole = gp.evolve(eq, start, 0.2, dt=0.02, scheme=yoshida(6)).state
+    monkeypatch.setattr("gpecore._dynamics.run.PAUSE_SECONDS", 0.0)
+    assert_array_equal(gp.evolve(eq, start, 0.2, dt=0.02, scheme=yoshida(6)).state.psi, whole.psi)
+
+
 def run_with(f):
     basis = gp.Basis.hermite((30, 30))
     eq = gp.Equation(2, 1.0, terms=[gp.MovingPotential(f)])

@@ -143,3 +143,11 @@ def test_what_it_cannot_do_is_refused():
     stepper = pickle.loads(pickle.dumps(gp.Stepper(eq, start.basis, strang(), 0.1, dtype=SINGLE)))
     with pytest.raises(TypeError, match="must be a complex64 array"):
         stepper.advance(start.psi.copy())
+
+
+def test_steps_that_rounding_has_shrunk_are_refused():
+    """A jump needs fine nodes, whose fast modes put their rounding into the error estimates."""
+    start = gp.ground_state(gp.Equation(1, 20.0)).state
+    eq = gp.Equation(1, 20.0, 0, [gp.Potential(lambda x: 2.0 * (x > 1))])
+    with pytest.raises(gp.ConvergenceError, match="complex128"):
+        gp.evolve(eq, start, 1.0, tol=6e-5, adapt=True, dtype=SINGLE)

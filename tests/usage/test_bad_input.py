@@ -163,8 +163,9 @@ def test_a_basis_beyond_the_memory_is_refused_before_anything_is_made():
         import resource, pytest
 
         resource.setrlimit(resource.RLIMIT_AS, (6 * 2**30,) * 2)
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # at least the parent's
         with pytest.raises(ValueError, match="ground state.*GiB"):
             gp.ground_state(gp.Equation(3, 1.0), gp.Basis(*[gp.Fourier(512, (-8, 8))] * 3))
-        assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss < 2**20
+        assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss < before + 2**19
         """
     )
