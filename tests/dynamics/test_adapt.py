@@ -59,6 +59,7 @@ def test_a_thrown_packet_under_gravity(end):
     assert state.basis.shape[0] < 100
 
 
+@pytest.mark.slow
 def test_a_far_wall_is_not_flown_through():
     eq = gp.Equation(1, 0, 0, [gp.Potential(lambda x: 400 * gaussian(2 * (x - 150)))])
     start = gp.sample(lambda x: gaussian(x / 3) * np.exp(10j * x), 1)

@@ -47,6 +47,7 @@ def test_means_and_errors_against_numpy(capsys):
     assert_same(result, usual())
 
 
+@pytest.mark.slow
 def test_processes_and_dask_give_the_same_bits():
     from distributed import Client
 
@@ -56,6 +57,7 @@ def test_processes_and_dask_give_the_same_bits():
         assert_same(usual(executor=client.get_executor()), usual())
 
 
+@pytest.mark.slow
 def test_ranks_give_the_same_bits():
     code = """
     from mpi4py import MPI
@@ -97,6 +99,7 @@ def test_bad_arguments_fail_at_once_and_warnings_come_once():
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow():
     def peak(count):
         tracemalloc.start()

@@ -18,6 +18,7 @@ CONFIG = sysconfig.get_config_vars()
 COMPILE = [*shlex.split(CONFIG["CC"]), f"-I{gp.get_include()}", f"-I{CONFIG['INCLUDEPY']}"]
 
 
+@pytest.mark.slow
 def test_a_cython_extension_steps_without_the_gil(tmp_path):
     shutil.copy(CONSUMERS / "stepping_extension.pyx", tmp_path)
     cython = [sys.executable, "-m", "cython", "-3", "stepping_extension.pyx"]

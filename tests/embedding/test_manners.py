@@ -123,6 +123,7 @@ def test_the_hosts_settings_survive_any_run():
 
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds freed memory back")
 @pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="needs Linux")
+@pytest.mark.slow
 def test_nothing_leaks():
     run_python("""
         import gc, resource, sys

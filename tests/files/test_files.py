@@ -199,6 +199,7 @@ def test_resume_refuses_another_problem(tmp_path):
         gp.resume(EQ, path)
 
 
+@pytest.mark.slow
 def test_snapshots_stream_to_disk(tmp_path):
     eq, start = gp.Equation(2, 1.0), gp.Basis.hermite((128, 128)).sample(lopsided)
     peaks, sizes, runs = [], [], []

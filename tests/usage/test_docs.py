@@ -84,6 +84,7 @@ def test_example(script, tmp_path):
     assert SAYINGS[script.stem] in output_of([script, "--quick"], tmp_path)
 
 
+@pytest.mark.slow
 def test_the_sweep_on_mpi_ranks(tmp_path):
     arguments = ["-m", "mpi4py.futures", ROOT / "examples" / "sweep.py", "--mpi"]
     assert SAYINGS["sweep"] in output_of(arguments, tmp_path, mpiexec(3))
