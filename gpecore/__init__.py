@@ -53,6 +53,7 @@ from gpecore._results.results import Ensemble, Evolution, GroundState, Spectrum
 from gpecore._space.basis import Basis
 from gpecore._space.fourier import Fourier
 from gpecore._space.hermite import Hermite
+from gpecore._space.radial import Radial
 from gpecore._space.sine import Sine
 from gpecore._space.states import State
 from gpecore._stationary.minimisation.gradient_flow import gradient_flow
@@ -64,8 +65,8 @@ __all__ = [
     "Absorber", "AxisPotential", "Basis", "Checkpoint", "ConvergenceError", "CostWarning",
     "Coulomb", "Coupling", "Cutoff", "Damping", "Dipolar", "Drive", "Ensemble", "Equation",
     "Evolution", "Fourier", "GroundState", "Hermite", "InstabilityError", "Loss",
-    "MovingPotential", "Noise",
-    "Nonlinearity", "Nonlocal", "Potential", "Rabi", "ResolutionWarning", "Rotation", "Sine",
+    "MovingPotential", "Noise", "Nonlinearity", "Nonlocal",
+    "Potential", "Rabi", "Radial", "ResolutionWarning", "Rotation", "Sine",
     "Spectrum", "Spin", "SpinOrbit", "State", "Stepper", "__version__", "angular_momentum",
     "bogoliubov", "chemical_potential", "energy", "energy_parts", "ensemble", "evolve",
     "find_vortices", "get_include", "gradient_flow", "ground_state", "imprint_vortex", "load",

@@ -56,6 +56,7 @@ from gpecore._results.task import Position, Task
 from gpecore._space.accepting import WrongBasis, box_around
 from gpecore._space.axis import Axis, any_framed, modes_of
 from gpecore._space.basis import Basis, refuse_split
+from gpecore._space.cartesian import is_round
 from gpecore._space.states import State, inherited_error, on_marked_basis, stack_of
 from gpecore._space.transfer import unframed
 
@@ -97,7 +98,7 @@ class FollowingRun(StretchedRun):
             at.is_rough = self._model_on(state.basis).is_rough  # then the jump sets the spacing
             at.caution = settings.ROUGH_CAUTION if at.is_rough else at.caution
             finer = None if model.linear_flow_only or at.is_rough else settings.FIRST_MARGIN
-            each = self._allowed / math.sqrt(2 * model.basis.dim)
+            each = self._allowed / math.sqrt(2 * len(model.basis.axes))
             self._state, at.moving_axes = self._refit(state, each, 0.0, finer)
 
     def _refit(
@@ -269,7 +270,7 @@ class FollowingRun(StretchedRun):
         """The state on cheaper axes, if it is time to look for them and there are any."""
         at = self.at
         allowed = self._allowed
-        trapped = all(self.model.eq.gamma) and not any_framed(state.basis.axes)
+        trapped = all(self.model.gammas) and not any_framed(state.basis.axes)
         small = state.psi.size < settings.SMALL_STATE
         wait = settings.SMALL_REVIEW_STEPS if small else settings.LARGE_REVIEW_STEPS
         wait *= settings.TRAPPED_REVIEW_FACTOR if trapped else 1
@@ -350,7 +351,9 @@ class FollowingRun(StretchedRun):
             self._next_reach_check = 10 * foreseen
             limit = self._options.pace.limit
             longest = max(settings.LONGEST_ROUGH_RUN, limit if limit < math.inf else 0.0)
-            if found := out_of_reach(partial(self._pilot, state), tol, state.basis.dim, longest):
+            if found := out_of_reach(
+                partial(self._pilot, state), tol, len(state.basis.axes), longest
+            ):
                 raise OutOfReach(*found)
 
     def _check_collapse(self, state: State) -> None:
@@ -380,6 +383,11 @@ def refuse_moving_absorber(model: Model) -> None:
     """Absorbing ends are part of the problem, so under `adapt` they must be those of a box."""
     axes = list(model.basis.axes)
     unbounded = [k for k in sorted(model.absorbing_axes) if not modes_of(axes[k]).evenly_spaced]
+    if unbounded and is_round(axes):
+        raise ValueError(
+            "an Absorber acts at the rim of a Radial axis, which adapt=True would move: leave "
+            "out adapt, or give a Loss with a profile"
+        )
     for index in unbounded:
         axes[index] = box_around(axes[index], len(axes), settings.ABSORBER_ROOM)
     if unbounded:

@@ -227,7 +227,7 @@ class Run:
         at.first_frequency = energy / (state.mass or 1)
         interactions = (energy - parts["kinetic"] - abs(parts["potential"])) / (state.mass or 1)
         phase = interactions * self._duration
-        harmless = settings.HARMLESS_PHASES[state.basis.dim]
+        harmless = settings.HARMLESS_PHASES[len(state.basis.axes)]
         rounding = np.finfo(np.float32 if self.task.single else float).eps
         room = (self.task.tol or 0) / float(rounding * (4 + at.first_frequency * self._duration))
         at.caution = max(

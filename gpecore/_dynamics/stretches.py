@@ -41,15 +41,16 @@ class StretchedRun(Run):
     @cached_property
     def _is_settled(self) -> bool:
         """Whether a trap that stays as it is holds the cloud, so that its needs come back."""
-        return all(self.model.eq.gamma) and self.model.static and not self.model.irreversible
+        return all(self.model.gammas) and self.model.static and not self.model.irreversible
 
     def _step_share(self) -> float:
         return settings.SETTLED_STEP_SHARE if self._is_settled else settings.STEP_SHARE
 
     def _most_caution(self) -> float:
         """What a trap does not hold soon thins out, and does not come back."""
-        is_held = all(self.model.eq.gamma)
-        return settings.MOST_CAUTIONS[self.model.eq.dim] if is_held else settings.MOST_FREE_CAUTION
+        is_held = all(self.model.gammas)
+        most = settings.MOST_CAUTIONS[len(self.model.basis.axes)]
+        return most if is_held else settings.MOST_FREE_CAUTION
 
     @property
     def _allowed(self) -> float:
@@ -139,9 +140,9 @@ class StretchedRun(Run):
 
     def _attempt(self, start: State, target: float, keeps_cap: bool) -> State:
         at = self.at
-        axes = range(start.basis.dim) if self.model.fields else at.open_axes or ()
+        axes = range(len(start.basis.axes)) if self.model.fields else at.open_axes or ()
         at.check_interval = min(self._duration, crossing_time(self.model, start, axes))
-        in_frame = min(settings.FRAME_STEPS[start.basis.dim], at.stretch_steps + 1)
+        in_frame = min(settings.FRAME_STEPS[len(start.basis.axes)], at.stretch_steps + 1)
         self._frame = frame = self._frame_for(start, target, in_frame)
         self._options.pace.may_speed_up = bool(frame and frame.lifetime < self._duration)
         if frame:

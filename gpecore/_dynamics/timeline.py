@@ -14,6 +14,7 @@ from gpecore._plan.clock import Clock
 from gpecore._results.task import Task
 
 FIXED_STEP_ACCURACY = 1e-7
+SYMMETRY_LOOKS = 8  # ahead of a run on a round basis. Its steps go on looking, less closely
 REFINEMENT = 4  # a fixed step that is too long gives way to this many for each that is needed
 
 
@@ -52,6 +53,8 @@ class Timeline:
             return
         accuracy = min(max(0.01 * task.tol, 1e-13), 1e-9) if task.tol else FIXED_STEP_ACCURACY
         for field in model.changing:
+            for t in np.linspace(low + inset, high - inset, SYMMETRY_LOOKS).tolist():
+                field.check_symmetry(t, closely=True)
             signal = signal_of(field, model.basis, task.t_start)
             self._scans.append(found := scan(signal, self._cuts, inset, accuracy))
             if callable(field.strength):

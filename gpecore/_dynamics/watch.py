@@ -56,7 +56,7 @@ class Watch:
         error = self._in_motion(state, open_axes)
         error += self._aliasing(state, error.total)
         at.check_interval = 0.0
-        if axes := range(self._model.basis.dim) if at.hidden_detail else open_axes:
+        if axes := range(len(self._model.basis.axes)) if at.hidden_detail else open_axes:
             interval = passing_time(self._model, state, axes, to_ends=not at.hidden_detail)
             interval = max(interval, self._duration / settings.MOST_CHECKS)
             # Two digits, so that rounding in the state does not move the steps.

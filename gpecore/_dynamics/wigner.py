@@ -2,7 +2,9 @@
 
 from gpecore._base import checks
 from gpecore._base.seeds import Seed, generator_from
+from gpecore._physics.terms.round_profile import symmetry_broken
 from gpecore._space.accepting import HasState, as_state
+from gpecore._space.cartesian import is_round
 from gpecore._space.states import State, adopted, stack_of
 from gpecore._space.truncated import Truncated
 
@@ -24,6 +26,8 @@ def wigner_sample(state: State | HasState, *, rng: Seed, cutoff: float | None = 
     State
     """
     state = as_state("state", state)
+    if is_round(state.basis.axes):
+        raise symmetry_broken("the noise of wigner_sample", state.basis)
     random = generator_from(rng)
     basis = state.basis
     components = len(stack_of(state))

@@ -8,7 +8,12 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._edges.views import Limits, View, axes_or_new, state_of
 from gpecore._results.results import Ensemble, Evolution, GroundState, Spectrum
-from gpecore._space.states import adopted
+from gpecore._space.axis import modes_of
+from gpecore._space.basis import Basis
+from gpecore._space.harmonic import Harmonic
+from gpecore._space.oscillator import oscillator_of
+from gpecore._space.states import State, adopted
+from gpecore._transforms import along as along_axis
 
 
 def drift(run: Evolution, ax: Any = None, *, names: Sequence[str] = ("mass", "energy")) -> Any:
@@ -61,6 +66,18 @@ def spectrum(result: Spectrum, ax: Any = None) -> Any:
     return ax
 
 
+def _turning_change(result: Spectrum, index: int) -> State:
+    """Its real part is the change of density in a mode with an angular momentum."""
+    state = result.state
+    old = oscillator_of(state.basis.axes[0])
+    new = Harmonic(old.n, old.dim, old.scale, result.angular_momentum)
+    at = -len(state.basis.axes)
+    change = 2 * (state.psi.conj() * result.u[index] + state.psi * result.v[index])
+    coefficients = along_axis(modes_of(new).modes_at(old.nodes).T * old.weights, change, at)
+    basis = Basis(new, *state.basis.axes[1:])
+    return adopted(basis, modes_of(new).backward(coefficients, at), state.t)
+
+
 def mode(
     result: Spectrum,
     index: int = 0,
@@ -78,11 +95,13 @@ def mode(
     """
     whole = checks.instance("result", result, Spectrum).state
     index = checks.integer("index", index, 0, len(result.frequencies) - 1)
-    change = adopted(whole.basis, result.u[index] + result.v[index].conj(), whole.t)
     state = state_of(whole, component)
-    change = state_of(change, component)
     view = View(state, limits, along, 0.0 if at is None and state.basis.dim == 3 else at)
-    values = 2 * (view.psi(state).conj() * view.psi(change)).real
+    if result.angular_momentum:
+        values = view.psi(state_of(_turning_change(result, index), component)).real
+    else:
+        change = adopted(whole.basis, result.u[index] + result.v[index].conj(), whole.t)
+        values = 2 * (view.psi(state).conj() * view.psi(state_of(change, component))).real
     ax = axes_or_new(ax)
     rate = result.growth_rates[index]
     ax.set_title(f"ω = {result.frequencies[index]:.5g}" + f" + {rate:.3g}i" * bool(rate))

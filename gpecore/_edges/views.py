@@ -1,20 +1,26 @@
 """The even grids on which states are drawn."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from gpecore._base import checks, machine
+from gpecore._base.limits import require_memory
 from gpecore._base.types import Array, Reals
 from gpecore._space import spectral
 from gpecore._space.accepting import HasState, as_state
 from gpecore._space.axis import modes_of
+from gpecore._space.cartesian import on_cartesian_grid, per_direction
 from gpecore._space.states import State, stack_of
 
 Drawable: TypeAlias = State | HasState
 Limits: TypeAlias = Sequence[tuple[float, float]]
 VISIBLE = 1e-4  # of the peak density
+# Through a round cloud: the points on half a line of sight, and its length over what is visible.
+MOST_COLUMN_POINTS = 96
+COLUMN_MARGIN = 1.2
 
 
 def axes_or_new(ax: Any) -> Any:
@@ -31,18 +37,19 @@ def state_of(source: Drawable, component: int | None) -> State:
 
 
 def cloud_limits(state: State) -> Reals:
-    """The range to draw along each axis: a box's bounds, or where the cloud is on an unbounded
+    """The range to draw along each direction: a box's bounds, or where the cloud is on an unbounded
     axis.
     """
     total = spectral.density(stack_of(state)).sum(axis=0)
     limits = []
     for index, axis in enumerate(state.basis.axes):
         peaks = np.moveaxis(total, index, 0).reshape(axis.n, -1).max(axis=1)
-        low, high = axis.nodes[peaks >= VISIBLE * peaks.max()][[0, -1]]
-        margin = 0.05 * (high - low) + axis.weights.min() / 2
         modes = modes_of(axis)
+        low, high = axis.nodes[peaks >= VISIBLE * peaks.max()][[0, -1]]
+        low = -high if modes.is_radial else low
+        margin = 0.05 * (high - low) + modes.spacings.min() / 2
         limits.append(modes.ends if modes.evenly_spaced else (low - margin, high + margin))
-    return np.array(limits)
+    return np.array(per_direction(state.basis.axes, limits))
 
 
 class View:
@@ -71,31 +78,40 @@ class View:
             )
         self.limits = bounds.reshape(-1, 2)
         least = 1000 if len(self.shown) == 1 else 300
-        counts = [max(least, state.basis.shape[index]) for index in self.shown]
+        sizes = per_direction(state.basis.axes, state.basis.shape)
+        counts = [max(least, sizes[index]) for index in self.shown]
         self.grids = [
             low + (high - low) * (np.arange(n) + 0.5) / n
             for (low, high), n in zip(self.limits, counts, strict=True)
         ]
         self.columns = self._hidden is not None and at is None
 
+    def _column_rule(self, state: State) -> tuple[Reals, Reals]:
+        """Nodes and weights along the line of sight. Across a radius, half of it will do."""
+        assert self._hidden is not None
+        axis = per_direction(state.basis.axes, state.basis.axes)[self._hidden]
+        if not modes_of(axis).is_radial:
+            return axis.nodes, axis.weights
+        count = min(2 * axis.n, MOST_COLUMN_POINTS)
+        spacing = COLUMN_MARGIN * cloud_limits(state)[0, 1] / count
+        return spacing * (np.arange(count) + 0.5), np.full(count, 2 * spacing)
+
     def psi(self, state: State) -> Array:
-        """ψ on the grid, of shape (components, *grids). For columns, the hidden axis keeps its
-        nodes.
-        """
-        coordinates: list[Any] = list(self.grids)
+        """ψ on the grid, of shape (components, *grids). Columns keep their points along the way."""
+        lines = list(self.grids)
         if self._hidden is not None:
-            hidden = (
-                state.basis.nodes[self._hidden] if self.columns else checks.real("at", self._at)
-            )
-            coordinates.insert(self._hidden, hidden)
-        psi = state.on_grid(*coordinates)
-        return psi if state.psi.ndim > state.basis.dim else psi[None]
+            at = None if self.columns else np.array([checks.real("at", self._at)])
+            lines.insert(self._hidden, self._column_rule(state)[0] if at is None else at)
+        size = len(stack_of(state)) * math.prod(map(len, lines))
+        require_memory("the picture", 32 * size, "Draw a slice, by giving at.")
+        psi = on_cartesian_grid(state.basis.axes, state.basis.forward(stack_of(state)), lines)
+        return psi if self._hidden is None or self.columns else psi.squeeze(1 + self._hidden)
 
     def density(self, state: State) -> Reals:
         values = spectral.density(self.psi(state))
         if self._hidden is None or not self.columns:
             return values
-        return np.moveaxis(values, 1 + self._hidden, -1) @ state.basis.axes[self._hidden].weights
+        return np.moveaxis(values, 1 + self._hidden, -1) @ self._column_rule(state)[1]
 
     def title(self, state: State) -> str:
         if self._hidden is None or self.columns:

@@ -157,10 +157,10 @@ def _read_position(reader: Reader, so_far: Evolution) -> Position:
     """A field that an earlier format lacks keeps its default."""
     state = so_far.state
     parities = tuple(np.ravel(reader.attribute("run_parities")).tolist())
-    if len(parities) not in (0, state.basis.dim) or not set(parities) <= {-1, 0, 1}:
+    if len(parities) not in (0, len(state.basis.axes)) or not set(parities) <= {-1, 0, 1}:
         raise ValueError("its parities are damaged")
     found = {
-        name: _restored(key, value, kind, state.basis.dim)
+        name: _restored(key, value, kind, len(state.basis.axes))
         for key, (name, kind) in _FIELDS.items()
         if (value := reader.optional(key)) is not None
     }

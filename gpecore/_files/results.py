@@ -39,7 +39,7 @@ from gpecore._space.collective import collective, team_among
 from gpecore._space.states import State
 
 _RESERVED = re.compile(
-    r"(own_)?[xyz]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*|state_\d+"
+    r"(own_)?[xyzr]|time|weights|component|real_imag|(psi|states)_(real|imag)|_.*|(series|index|run)_.*|state_\d+"
 )
 _PER_MODE = ("frequencies", "growth_rates", "residuals")
 
@@ -142,7 +142,9 @@ def _read_ground_state(reader: Reader, comm: Any) -> GroundState:
 def _write_spectrum(writer: Writer, spectrum: Spectrum) -> None:
     write_state(writer, spectrum.state)
     _write_parameters(writer, parameters_in(spectrum))
-    writer.attributes({"basis_error": spectrum.basis_error})
+    writer.attributes(
+        {"basis_error": spectrum.basis_error, "angular_momentum": spectrum.angular_momentum or None}
+    )
     for name in _PER_MODE:
         writer.array(name, ("mode",), getattr(spectrum, name))
     for name, part in itertools.product("uv", ("real", "imag")):
@@ -159,7 +161,8 @@ def _read_spectrum(reader: Reader) -> Spectrum:
     }:
         raise ValueError("its modes do not match its state")
     error = _read_basis_error(reader, state)
-    return Spectrum(state, frequencies, rates, u, v, residuals, error, _read_parameters(reader))
+    more = _read_parameters(reader), reader.optional("angular_momentum") or 0
+    return Spectrum(state, frequencies, rates, u, v, residuals, error, *more)
 
 
 def _write_ensemble(writer: Writer, result: Ensemble) -> None:

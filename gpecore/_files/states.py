@@ -10,7 +10,7 @@ import numpy as np
 from gpecore._base import interrupts
 from gpecore._base.types import Array
 from gpecore._files.container import Reader, Writer, reading, writing
-from gpecore._space.axis import AXIS_KINDS, Axis
+from gpecore._space.axis import AXIS_KINDS, Axis, names_of
 from gpecore._space.basis import Basis, is_chosen, marked, slab_of
 from gpecore._space.states import State, adopted
 
@@ -18,13 +18,15 @@ _RENAMED = {"bounds": "interval"}  # the CF conventions reserve that name
 _IN_FORMAT_1 = ("scale", "center", "bounds")
 
 
-def _axis_names(dim: int, own: bool) -> tuple[str, ...]:
+def _axis_names(letters: str, own: bool) -> tuple[str, ...]:
     """A group's `own` axes have other names, since xarray takes one name to mean one axis."""
-    return tuple("own_" * own + letter for letter in "xyz"[:dim])
+    return tuple("own_" * own + letter for letter in letters)
 
 
 def dimensions_of(state: State, own: bool = False) -> tuple[str, ...]:
-    return ("component",) * (state.psi.ndim - state.basis.dim) + _axis_names(state.basis.dim, own)
+    return ("component",) * (state.psi.ndim - len(state.basis.axes)) + _axis_names(
+        names_of(state.basis.axes), own
+    )
 
 
 def _description(axis: Any) -> dict[str, Any]:
@@ -35,16 +37,18 @@ def _description(axis: Any) -> dict[str, Any]:
 
 def write_basis(writer: Writer, basis: Basis) -> None:
     writer.attributes({"dim": basis.dim, "basis_chosen": 1 if is_chosen(basis) else None})
-    for name, axis in zip(_axis_names(basis.dim, writer.is_group), basis.axes, strict=True):
+    for name, axis in zip(
+        _axis_names(names_of(basis.axes), writer.is_group), basis.axes, strict=True
+    ):
         writer.array(name, (name,), axis.nodes, kind=type(axis).__name__, **_description(axis))
 
 
 def whole_shape(state: State) -> tuple[int, ...]:
-    return state.psi.shape[: -state.basis.dim] + tuple(axis.n for axis in state.basis.axes)
+    return state.psi.shape[: -len(state.basis.axes)] + tuple(axis.n for axis in state.basis.axes)
 
 
 def _rows(basis: Basis, share: slice) -> tuple[Any, ...]:
-    return (..., share, *[slice(None)] * (basis.dim - 1))
+    return (..., share, *[slice(None)] * (len(basis.axes) - 1))
 
 
 def fill(variable: Any, basis: Basis, values: Array, *leading: int) -> None:
@@ -60,7 +64,9 @@ def write_state(writer: Writer, state: State) -> None:
     dimensions = dimensions_of(state, writer.is_group)
     shape = whole_shape(state)
     write_basis(writer, basis)
-    weights = writer.declare("weights", dimensions[-basis.dim :], shape[-basis.dim :], float)
+    weights = writer.declare(
+        "weights", dimensions[-len(basis.axes) :], shape[-len(basis.axes) :], float
+    )
     writer.attributes({"long_name": "quadrature weights"}, weights)
     fill(weights, basis, basis.weights)
     for part in ("real", "imag"):
@@ -91,7 +97,12 @@ def joined(real: Array, imag: Array) -> Array:
 
 
 def read_basis(reader: Reader) -> Basis:
-    names = _axis_names(reader.attribute("dim"), "own_x" in reader)
+    own = "own_x" in reader or "own_r" in reader
+    dim = reader.attribute("dim")
+    names = _axis_names("xyz"[:dim], own)
+    if names[0] not in reader and _axis_names("r", own)[0] in reader:
+        names = _axis_names("rz", own)
+        names = names[: 1 + dim - reader.attribute("dim", names[0])]
     basis = Basis(*(_read_axis(reader, name) for name in names))
     return marked(basis, bool(reader.optional("basis_chosen")))
 
@@ -101,7 +112,7 @@ def read_values(reader: Reader, name: str, basis: Basis, *leading: int) -> Array
     slab = slab_of(basis)
     parts = []
     for variable in (reader.checked(f"{name}_{part}", slab.ranks) for part in ("real", "imag")):
-        if variable.shape[-basis.dim :] != tuple(axis.n for axis in basis.axes):
+        if variable.shape[-len(basis.axes) :] != tuple(axis.n for axis in basis.axes):
             raise ValueError(f"{name} has shape {variable.shape}, which does not fit its axes")
         parts.append(variable[*leading, *_rows(basis, slab.own)])
     return joined(*parts)

@@ -56,7 +56,7 @@ class Convolver:
             for line in lines
         ]
         first = waves[0]
-        self._packed = len(lines) > 1 and all(line.parity for line in lines)
+        self._packed = len(lines) > 1 and all(line.parity or line.modes.is_radial for line in lines)
         # The density is real, so each k_x is taken with its -k_x. If it has a parity on every axis,
         # its spectrum is real too, and two k_x are packed into one complex slab.
         rows = np.flatnonzero(np.arange(len(first.partners)) <= first.partners)

@@ -17,9 +17,12 @@ from gpecore._space import spectral
 from gpecore._space.accepting import HasState, whole_or_split
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import has_own_frames, refuse_split
+from gpecore._space.cartesian import symmetry_of
 from gpecore._space.collective import collective
 from gpecore._space.overlaps import projected_on
 from gpecore._space.states import State, adopted, nonzero_mass, spectrum_of, stack_of
+
+ROUNDING = 1e-14  # to which a round state is expanded, for its overlap with one that is not
 
 
 def _oscillator_energies(hamiltonian: Hamiltonian, state: State) -> tuple[float, float]:
@@ -28,13 +31,11 @@ def _oscillator_energies(hamiltonian: Hamiltonian, state: State) -> tuple[float,
     kinetic = 0.0
     trap = 0.0
     for index, axis in enumerate(state.basis.axes):
+        kinetic += spectrum.expectation(index, modes_of(axis).kinetic)
         if modes_of(axis).framed:
-            slopes = spectral.density(
-                modes_of(axis).derivative(stack_of(state), index - state.basis.dim)
-            )
-            kinetic += 0.5 * float(hamiltonian.sector.integrate(slopes).sum())
-        else:
-            kinetic += spectrum.expectation(index, modes_of(axis).kinetic)
+            psi = stack_of(state)
+            applied = modes_of(axis).frame_kinetic(psi, index - len(state.basis.axes))
+            kinetic += float(hamiltonian.sector.integrate((psi.conj() * applied).real).sum())
         if modes_of(axis).holds_trap:
             trap += spectrum.expectation(index, modes_of(axis).trap(hamiltonian.gammas[index]))
     return kinetic, trap
@@ -162,7 +163,10 @@ def overlap(a: State | HasState, b: State | HasState) -> complex:
     """``∫ a* b``, summed over the components. The two may be on any bases."""
     a, b = whole_or_split("a", a), whole_or_split("b", b)
     if a.basis.dim != b.basis.dim or len(stack_of(a)) != len(stack_of(b)):
-        raise ValueError("a and b must have the same numbers of axes and of components")
+        raise ValueError("a and b must have the same numbers of dimensions and of components")
+    one, other = (symmetry_of(state.basis.axes) for state in (a, b))
+    if one != other:
+        return 0j if one[0] == other[0] else overlap(*(s.in_cartesian(ROUNDING) for s in (a, b)))
     if a.basis != b.basis and (has_own_frames(a.basis) or has_own_frames(b.basis)):
         return sum((overlap(a.component(k), b.component(k)) for k in range(len(a.psi))), 0j)
     if a.basis == b.basis:

@@ -13,6 +13,7 @@ from gpecore._base import checks
 from gpecore._base.types import Reals
 from gpecore._physics.kernels import Kernel, Table
 from gpecore._space.functions import called_on, irregular, tried_on
+from gpecore._space.roundness import OnRadius
 from gpecore._space.waves import WaveGrid
 
 MOST_SAMPLES = 2**25  # of Û in all
@@ -41,6 +42,33 @@ def _spherical_rule(dim: int) -> tuple[Reals, Reals]:
     )
 
 
+def _widened(grid: WaveGrid, factor: int) -> WaveGrid:
+    """The waves of a radius that reaches this many times as far."""
+    if factor == 1:
+        return grid
+    top = factor * grid.top
+    return grid._replace(orders=np.arange(top + 1), step=grid.step / factor, top=top, angular=0)
+
+
+def _cut_off_on_radius(grid: WaveGrid, factor: int, fine: Reals, plain: Reals) -> Reals:
+    """Û of a potential that is cut off at the reach, from Û on the widened grid and on this one.
+
+    Only the slow waves reach so far. The rest stay as they are, since their sum would ring.
+    """
+
+    def slow(k: Reals) -> Reals:
+        return np.asarray(np.exp(-37 * (k[:, None] / (grid.step * grid.top)) ** 8))
+
+    wide = _widened(grid, factor)
+    shape = plain.shape
+    fine = wide.radial_waves(np.zeros(1)) * slow(wide.wavenumbers) * fine.reshape(len(fine), -1)
+    k = grid.wavenumbers
+    near = grid.transformed(lambda r: wide.radial_waves(r).T @ fine, math.pi * grid.top)[
+        grid.orders
+    ]
+    return np.asarray(near + (1 - slow(k)) * plain.reshape(len(k), -1)).reshape(shape)
+
+
 class GivenKernel(Kernel):
     """The user's Û(k). It is examined on the waves of `grids`, or with none at all scales."""
 
@@ -48,6 +76,8 @@ class GivenKernel(Kernel):
         self._name = name
         self._function = function
         self._grids = grids
+        self._radial = grids[0].dim if grids else 1
+        self._on_axes = OnRadius(function, self._radial) if self._radial > 1 else function
         if grids and not self.is_even(range(len(grids))):
             raise ValueError(
                 f"{name} is not even: kernel(-k) must equal kernel(k), so take the mean of the two"
@@ -55,7 +85,7 @@ class GivenKernel(Kernel):
 
     def _values(self, lines: Sequence[Reals]) -> Reals:
         with np.errstate(all="ignore"):
-            values = called_on(self._function, np.ix_(*lines))
+            values = called_on(self._on_axes, np.ix_(*lines))
         values = checks.number_array(self._name, values, finite=False)
         if not np.isfinite(values).all():
             raise ValueError(
@@ -79,6 +109,10 @@ class GivenKernel(Kernel):
         difference = np.abs(np.flip(self._sample, tuple(axes)) - self._sample)
         return bool(difference.max() <= 1e-13 * np.abs(self._sample).max())
 
+    def is_round(self, dim: int) -> bool:
+        lines = [grid.wavenumbers for grid in self._grids]
+        return OnRadius(self._function, dim).asymmetry(lines, 0.0) is None
+
     def fingerprint(self) -> tuple[float, ...]:
         values = self._sample.ravel()
         weights = 1 + irregular(np.arange(values.size))
@@ -94,7 +128,7 @@ class GivenKernel(Kernel):
     def contact(self) -> tuple[float, float]:  # type: ignore[override]
         """The limits of Û, from far beyond the top wavenumber."""
         lines = [np.array([-1, 0, 1]) * 1e3 * grid.step * (grid.top + 1) for grid in self._grids]
-        values = tried_on(self._function, np.ix_(*lines)) if lines else None
+        values = tried_on(self._on_axes, np.ix_(*lines)) if lines else None
         if values is None:
             return 0.0, 0.0
         far = np.delete(np.nan_to_num(values.real).ravel(), values.size // 2)
@@ -117,6 +151,8 @@ class GivenKernel(Kernel):
         grid = grids[index]
         top = min(grid.top, 128)
         most = min(MOST_REFINED, 2**15 // top)
+        if grid.dim > 1:  # its transforms are matrices
+            most = max(1, min(most, MOST_SAMPLES // (8 * grid.top**2)))
         orders = scipy.fft.fftfreq(4 * most * top, 1 / (2 * top))
         lines = [other.step * np.array([0.0, 3.0]) for other in grids]
         lines[index] = grid.step * orders
@@ -158,8 +194,8 @@ class GivenKernel(Kernel):
         factors = self._refinements(grids)[0]
         lines = [
             grid.step * scipy.fft.fftfreq(2 * grid.top * factor, 0.5 / grid.top)
-            if factor > 1
-            else grid.wavenumbers
+            if factor > 1 and grid.dim == 1
+            else _widened(grid, factor).wavenumbers
             for grid, factor in zip(grids, factors, strict=True)
         ]
 
@@ -171,11 +207,19 @@ class GivenKernel(Kernel):
             values = scipy.fft.irfft(near, 2 * grid.top, index) / factors[index]
             return values.take(grid.orders, index)
 
-        pieces = []
-        count = 1 + math.prod(map(len, lines)) // 2**20
-        for first in np.array_split(lines[0], min(count, len(lines[0]))):
-            values = self._values([first, *lines[1:]])
-            for index in range(len(grids) - 1, 0, -1):
-                values = cut_off(values, index)
-            pieces.append(values)
-        return cut_off(np.concatenate(pieces), 0).__getitem__
+        def cut_off_across(line: Reals) -> Reals:
+            """At these wavenumbers of the first axis, cut off along all the others."""
+            pieces = []
+            count = 1 + len(line) * math.prod(map(len, lines[1:])) // 2**20
+            for first in np.array_split(line, min(count, len(line))):
+                values = self._values([first, *lines[1:]])
+                for index in range(len(grids) - 1, 0, -1):
+                    values = cut_off(values, index)
+                pieces.append(values)
+            return np.concatenate(pieces)
+
+        values = cut_off_across(lines[0])
+        if self._radial == 1 or factors[0] == 1:
+            return cut_off(values, 0).__getitem__
+        plain = cut_off_across(grids[0].wavenumbers)
+        return _cut_off_on_radius(grids[0], factors[0], values, plain).__getitem__

@@ -79,7 +79,7 @@ class Hamiltonian:
         self.drifts: list[Drift] = []
         self.mean_fields: list[MeanField] = []
         self.coherent: list[CoherentInteraction] = []
-        for part in chain(*map(model.box_trap, range(model.basis.dim)), model.parts):
+        for part in chain(*map(model.box_trap, range(len(model.basis.axes))), model.parts):
             part.add_to_hamiltonian(self)
 
     def add_potential(self, values: Reals | float, component: int | None) -> None:
@@ -90,7 +90,7 @@ class Hamiltonian:
     @cached_property
     def gammas(self) -> list[float]:
         """The frequency of the trap that each axis holds in its modes, or 0."""
-        axes = zip(self.model.basis.axes, self.model.eq.gamma, strict=True)
+        axes = zip(self.model.basis.axes, self.model.gammas, strict=True)
         return [gamma if modes_of(axis).holds_trap else 0.0 for axis, gamma in axes]
 
     @cached_property
@@ -239,7 +239,7 @@ class Hamiltonian:
         kinetic energy per atom and axis. With repulsion alone, the first is always the largest.
         """
         kinetic = 0.0
-        scales = [min(filter(None, self.model.eq.gamma), default=0.0)]
+        scales = [min(filter(None, self.model.gammas), default=0.0)]
         if (
             scales[0]
             and self.potential is None
@@ -251,7 +251,7 @@ class Hamiltonian:
             kinetic += self.algebra.inner(psi, self.motion.along(line, 0.0, psi))
             if line.modes.evenly_spaced and line.axis.n > 1:
                 scales.append(0.5 * (math.pi / line.modes.length) ** 2)
-        scales.append(2 * kinetic / (self.algebra.inner(psi, psi) * len(self.sector.lines)))
+        scales.append(2 * kinetic / (self.algebra.inner(psi, psi) * self.model.basis.dim))
         return max(scales) or 1.0
 
 

@@ -18,6 +18,7 @@ from gpecore._base.types import Reals
 from gpecore._space.waves import WaveGrid
 
 Table: TypeAlias = Callable[[slice], Reals]  # gives these rows of the first axis
+GAUSSIAN_TAIL = 6.3  # exp(-x²) is below rounding from here on
 
 
 class Kernel(ABC):
@@ -39,6 +40,10 @@ class Kernel(ABC):
     @abstractmethod
     def is_even(self, axes: Sequence[int]) -> bool:
         """Whether reflecting these axes together leaves it alone."""
+
+    @abstractmethod
+    def is_round(self, dim: int) -> bool:
+        """Whether it is alike in all directions among the first `dim`."""
 
     @abstractmethod
     def fingerprint(self) -> tuple[float, ...]: ...
@@ -70,12 +75,24 @@ def _gaussians_between(shortest: float, longest: float) -> tuple[Reals, Reals]:
     return _gaussians(math.floor(-math.log(longest)), math.ceil(-math.log(shortest)))
 
 
+def _transformed_on_radius(grid: WaveGrid, t: Reals) -> Reals:
+    """The same in several directions. Only Gaussians that outreach the grid need a quadrature."""
+    k = grid._replace(orders=np.arange(grid.top + 1)).wavenumbers
+    values: Reals = np.exp(-((k[:, None] / (2 * t)) ** 2)) * (math.sqrt(math.pi) / t) ** grid.dim
+    wide = t * grid.reach < GAUSSIAN_TAIL
+    radians = 2 * GAUSSIAN_TAIL**2
+    values[:, wide] = grid.transformed(lambda r: np.exp(-(np.outer(r, t[wide]) ** 2)), radians)
+    return values
+
+
 def _transformed(grid: WaveGrid, t: Reals) -> Reals:
     """∫ exp(-t² x²) cos kx dx, within the reach or on a ring everywhere, of shape (orders from 0,
     t).
     """
     from scipy.special import erf, wofz
 
+    if grid.dim > 1:
+        return _transformed_on_radius(grid, t)
     orders = np.arange(grid.top + 1)[:, None]
     edge = t * grid.reach
     ratio = orders * grid.step / (2 * t)
@@ -136,6 +153,9 @@ class Newtonian(Kernel):
         tilted = {k for k, d in enumerate((self.direction or ())[: self.dim]) if d}
         return tilted <= set(axes) or not tilted & set(axes)
 
+    def is_round(self, dim: int) -> bool:
+        return not any((self.direction or ())[:dim])
+
     def fingerprint(self) -> tuple[float, ...]:
         return *(self.direction or ()), self.width
 
@@ -170,9 +190,8 @@ class Newtonian(Kernel):
             places = (np.arange(len(first)).reshape(sizes[0].shape), *sizes[1:])
             if self.direction is None:
                 return np.asarray(4 * math.pi * green[places])
-            along = sum(
-                d * g.step * m for d, g, m in zip(self.direction, grids, orders, strict=False)
-            )
+            direction = self.direction[grids[0].dim - 1 :]  # it has no part along a radius
+            along = sum(d * g.step * m for d, g, m in zip(direction, grids, orders, strict=False))
             values: Reals = 3 * along**2 * green[places] + (-1 if rest is None else rest[sizes])
             if all_rings and rest is None:  # k = 0 has the mean over all directions
                 values[sum(sizes) == 0] = 0
@@ -208,6 +227,6 @@ def _mean_on_rings(
         return 0.0
     if len(periods) == 2:
         return -(reaches[0] ** 2) / 2
-    constant = math.prod(2 * reach for reach in reaches) * math.sqrt(math.pi) / t
+    constant = math.prod(grid.volume for grid in grids if not grid.ring) * math.sqrt(math.pi) / t
     terms = math.prod(factor[0] for factor in factors) - constant * np.exp(-((periods[0] * t) ** 2))
     return float(weights @ terms)

@@ -19,16 +19,21 @@ def _added(one: Reals | None, other: Reals | None) -> Reals | None:
     return one if other is None else other if one is None else one + other
 
 
+def has_parity(axis: Axis, gamma: float) -> bool:
+    """Whether its eigenmodes in this trap are even or odd, in turns."""
+    return not (modes_of(axis).is_radial or (gamma and modes_of(axis).middle))
+
+
 def _operator(axis: Axis, gamma: float, parity: int, folded: bool) -> tuple[Bands, Reals]:
     """The kinetic energy and any trap that the modes hold, on those of a parity (0 for all), and
     their values.
     """
     values, parities, bands = modes_of(axis).real_modes(folded)
     if modes_of(axis).matches(gamma):
-        bands = Bands(gamma * np.arange(0.5, axis.n))
+        bands = Bands(gamma * modes_of(axis).levels)
     elif modes_of(axis).holds_trap and gamma:
         trap = modes_of(axis).trap(gamma)
-        bands = Bands(bands.diagonal + trap.diagonal, trap.first, _added(bands.second, trap.second))
+        bands = Bands(bands.diagonal + trap.diagonal, *map(_added, bands[1:], trap[1:]))
     if not parity:
         return bands, values
     chosen = parities == parity
@@ -58,7 +63,7 @@ def eigenmodes(
     if potential is None and key in modes_of(axis).cache:
         cached: Eigenmodes = modes_of(axis).cache[key]
         return cached
-    if not parity and potential is None and not (gamma and modes_of(axis).middle):
+    if not parity and potential is None and has_parity(axis, gamma):
         halves = zip(*(eigenmodes(axis, gamma, sign, folded) for sign in (1, -1)), strict=True)
         return Eigenmodes(*map(np.concatenate, halves))
     bands, values = _operator(axis, gamma, parity, folded)

@@ -28,7 +28,7 @@ class ModeSlope:
         fine = copy.copy(projection.fine)
         fine.beta = fine.beta * cubic
         # Whether H has a linear part beyond the modes' own levels.
-        self._linear = any(map(coarse.box_trap, range(coarse.basis.dim))) or not all(
+        self._linear = any(map(coarse.box_trap, range(len(coarse.basis.axes)))) or not all(
             isinstance(part, NONLINEAR_KINDS) for part in coarse.parts
         )
         self.models = [coarse] * (self._linear or not coarse.linear_flow_only)

@@ -1,5 +1,6 @@
 """An equation as its parts: with no basis, or sampled on the nodes of one."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import TypeVar
@@ -21,9 +22,11 @@ from gpecore._physics.parts.momentum_coupling import MomentumCoupling
 from gpecore._physics.parts.reservoir import Dissipation, ModeCutoff, ThermalNoise
 from gpecore._physics.parts.spin_exchange import SpinExchange, spin_matrices
 from gpecore._physics.terms.base import fit_any_basis, parts_from
+from gpecore._physics.terms.round_profile import symmetry_broken
 from gpecore._space.accepting import whole_or_split
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis, is_chosen, refuse_split, slab_of
+from gpecore._space.cartesian import per_axis
 from gpecore._space.slabs import WHOLE
 from gpecore._space.states import State, on_marked_basis
 
@@ -164,8 +167,11 @@ class Model(Parts):
         checks.instance("basis", basis, Basis, "Basis.hermite((32, 32)) makes one")
         if basis.dim != eq.dim:
             raise ValueError(
-                f"the basis has {basis.dim} axes, but eq has dim = {eq.dim}: make them agree"
+                f"the basis is {basis.dim}D, but eq has dim = {eq.dim}: make them agree"
             )
+        along_first = eq.gamma[: modes_of(basis.axes[0]).dim]
+        if not math.isclose(min(along_first), max(along_first), rel_tol=1e-12):
+            raise symmetry_broken(f"gamma = {eq.gamma}", basis)
         super().__init__(eq, basis)
         self.basis = basis
         self.slab = slab_of(basis)
@@ -177,6 +183,11 @@ class Model(Parts):
             refuse_split(basis, f"a {self.cutoff.source}")
         if is_chosen(basis) and self.profiles:
             self.change_fields(lambda field: field.band_limited(basis, times))
+
+    @property
+    def gammas(self) -> tuple[float, ...]:
+        """The trap's frequency along each axis."""
+        return per_axis(self.basis.axes, self.eq.gamma)
 
     def change_fields(self, change: Callable[[Field], Field]) -> None:
         self.set_parts([[part.with_fields(change) for part in parts] for parts in self.by_term])
@@ -192,7 +203,7 @@ class Model(Parts):
         checks.instance("eq", eq, Equation)
         state = whole_or_split(name, given)
         if state.basis.dim != eq.dim:
-            raise ValueError(f"{name} has {state.basis.dim} axes, but eq has dim = {eq.dim}")
+            raise ValueError(f"{name} is {state.basis.dim}D, but eq has dim = {eq.dim}")
         wanted = leading_shape(eq) + state.basis.shape
         if state.psi.shape != wanted:
             raise ValueError(
@@ -217,7 +228,7 @@ class Model(Parts):
 
     def box_trap(self, index: int) -> list[Field]:
         """The trap along an axis, as potentials on the nodes. None if its modes hold the trap."""
-        gamma = self.eq.gamma[index]
+        gamma = self.gammas[index]
         if not gamma or modes_of(self.basis.axes[index]).holds_trap:
             return []
         profile = 0.5 * (gamma * self.basis.mesh[index]) ** 2

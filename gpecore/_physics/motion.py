@@ -10,7 +10,7 @@ from gpecore._physics.lines import Line
 from gpecore._physics.model import Model
 from gpecore._physics.parts.base import Drift
 from gpecore._physics.sector import Sector
-from gpecore._space.axis import shaped
+from gpecore._space.axis import for_components, shaped
 from gpecore._space.basis import derivative_on
 from gpecore._space.multiplier import Multiplier
 from gpecore._space.staging import fast_radices
@@ -61,9 +61,11 @@ class Motion:
     def _on_whole_line(self, line: Line, gamma: float, psi: Array) -> Array:
         """For an atomic mass m, that operator is 1 / m of the one with the trap m γ."""
         if line.modes.framed:
-            curvature = line.modes.derivative(line.modes.derivative(psi, line.at), line.at)
+            phases = for_components(line.modes.phases, psi, line.at)
+            kinetic = phases * self._at_unit_mass(line, 0.0, phases.conj() * psi)
+            kinetic += line.modes.frame_kinetic(psi, line.at)
             trap = self._masses * shaped(0.5 * (gamma * line.axis.nodes) ** 2, line.at)
-            return np.asarray(trap * psi - 0.5 / self._masses * curvature)
+            return np.asarray(trap * psi + kinetic / self._masses)
         if self._unit_masses:
             return self._at_unit_mass(line, gamma, psi)
         result = np.empty(psi.shape, float if self._sector.real else complex)

@@ -16,7 +16,9 @@ from gpecore._physics.sector import Sector
 from gpecore._space.accepting import WrongBasis
 from gpecore._space.axis import Axis, modes_of
 from gpecore._space.basis import Basis, is_chosen, marked
+from gpecore._space.cartesian import per_axis
 from gpecore._space.hermite import Hermite
+from gpecore._space.oscillator import oscillator_of
 from gpecore._space.truncated import ModeSpace, ladders_of, nodes_holding
 
 FEWEST_NODES = 8  # that a term with a momentum takes
@@ -36,12 +38,13 @@ def holding_basis(parts: Parts, like: Basis | None = None) -> Basis:
     """
     assert parts.cutoff is not None
     axes: list[Axis] = []
-    for index, gamma in enumerate(parts.eq.gamma):
+    for index, gamma in enumerate(per_axis(like.axes, parts.eq.gamma) if like else parts.eq.gamma):
         own = like and modes_of(like.axes[index])
         if like and own and not own.holds_trap and (own.closed or not (gamma and is_chosen(like))):
             axes.append(like.axes[index])
         elif gamma:
-            axes.append(Hermite(FEWEST_NODES, gamma**-0.5))
+            kind = oscillator_of(like.axes[index] if like and own and own.is_radial else Hermite(1))
+            axes.append(kind.placed(FEWEST_NODES, gamma**-0.5, 0.0))
         else:
             raise ValueError(
                 f"axis {index} has no trap, and so no modes for the {parts.cutoff.source}: give "
@@ -59,7 +62,7 @@ def holding_basis(parts: Parts, like: Basis | None = None) -> Basis:
 
 def mode_space(model: Model) -> ModeSpace:
     assert model.cutoff is not None
-    for own, gamma in zip(model.basis.axes, model.eq.gamma, strict=True):
+    for own, gamma in zip(model.basis.axes, model.gammas, strict=True):
         modes = modes_of(own)
         if modes.holds_trap and not modes.framed and not modes.matches(gamma, 2e-13):
             raise WrongBasis(

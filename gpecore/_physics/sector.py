@@ -34,16 +34,16 @@ class Sector:
     ) -> None:
         self.basis = basis
         self.real = real
-        self.parities = tuple(parities) or (0,) * basis.dim
+        self.parities = tuple(parities) or (0,) * len(basis.axes)
         self.slab = slab_of(basis)
         self.whole_lines = [
             Line(
                 axis,
                 self.parities[at],
                 at,
-                modes_of(axis).is_long(basis.dim) and not self.parities[at],
+                modes_of(axis).is_long(len(basis.axes)) and not self.parities[at],
             )
-            for at, axis in enumerate(basis.axes, -basis.dim)
+            for at, axis in enumerate(basis.axes, -len(basis.axes))
         ]
         self.lines = self.whole_lines.copy()
         self._crosswise = crosswise

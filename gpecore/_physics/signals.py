@@ -105,7 +105,9 @@ def _of_moving(field: Field, basis: Basis, t: float) -> Signal:
     slab = slab_of(basis)
     whole = [axis.n for axis in basis.axes]
     size = math.prod(whole)
-    stride = (size / min(max(size / NODE_STRIDE, FEWEST_WATCHED), MOST_WATCHED)) ** (1 / basis.dim)
+    stride = (size / min(max(size / NODE_STRIDE, FEWEST_WATCHED), MOST_WATCHED)) ** (
+        1 / len(basis.axes)
+    )
     few = [np.unique(np.arange(0.4 * stride, n, max(stride, 1)).astype(int)) for n in whole]
     few = [chosen if len(chosen) else np.arange(1) for chosen in few]
     mesh = np.ix_(*(axis.nodes[chosen] for axis, chosen in zip(basis.axes, few, strict=True)))

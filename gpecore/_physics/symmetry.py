@@ -27,7 +27,9 @@ def reflected(basis: Basis, values: Array, axes: Sequence[int]) -> Array:
     """The values with each of these axes reflected in its middle."""
     slab = slab_of(basis)
     for index in axes:
-        image = partial(np.take, indices=modes_of(basis.axes[index]).mirror, axis=index - basis.dim)
+        image = partial(
+            np.take, indices=modes_of(basis.axes[index]).mirror, axis=index - len(basis.axes)
+        )
         values = slab.along(index, image, np.ascontiguousarray(values) if slab.split else values)
     return values
 
@@ -40,7 +42,7 @@ def _parity(basis: Basis, values: Array, axes: Sequence[int]) -> int:
         sizes = np.abs(values.real) + np.abs(values.imag)
         largest, even, odd = slab.total([sizes.max(), *misses], "MAX")
     else:
-        mirrors = [_LONE_NODE] * (3 - basis.dim) + [
+        mirrors = [_LONE_NODE] * (3 - len(basis.axes)) + [
             modes_of(axis).mirror if k in axes else np.arange(axis.n)
             for k, axis in enumerate(basis.axes)
         ]
@@ -60,9 +62,7 @@ def _is_even(basis: Basis, profile: Reals, axes: Sequence[int]) -> bool:
 def is_symmetric(model: Model, axes: Sequence[int]) -> bool:
     """Whether reflecting these axes together, each in its middle, leaves the equation alone."""
     for index in axes:  # the trap and the rotation are centred on the origin
-        if modes_of(model.basis.axes[index]).middle and (
-            model.eq.gamma[index] or model.turns(index)
-        ):
+        if modes_of(model.basis.axes[index]).middle and (model.gammas[index] or model.turns(index)):
             return False
     profiles = (field.profile for field in model.profiles if field.profile is not None)
     return all(part.is_even(axes) for part in model.parts) and all(
@@ -88,11 +88,11 @@ def sector_of(
     """The sector that psi stays in, in real or imaginary time, but for the axes kept `whole`."""
     real = imaginary and model.is_real
     real = real and model.slab.everywhere(psi.dtype.kind != "c" or not psi.imag.any())
-    dim = model.basis.dim
+    dim = len(model.basis.axes)
     parities = []
     for index, axis in enumerate(model.basis.axes):
         too_long = modes_of(axis).is_long(dim) and axis.n > real * LONGEST_REAL_HALF[dim]
-        stays_whole = index in whole or model.slab.split or too_long
+        stays_whole = index in whole or model.slab.split or too_long or modes_of(axis).is_radial
         signs = set() if stays_whole else set(_signs(model.basis, psi, [index]))
         shared = signs in ({1}, {-1}) and is_symmetric(model, [index])
         parities.append(signs.pop() if shared else 0)
@@ -101,6 +101,7 @@ def sector_of(
 
 def reflections_of(basis: Basis, psi: Array, among: Sequence[int]) -> Iterator[Reflection]:
     """Each set of these axes whose reflection only changes the components' signs, and those."""
+    among = [index for index in among if not modes_of(basis.axes[index]).is_radial]
     for count in range(1, len(among) + 1):
         for axes in itertools.combinations(among, count):
             signs = _signs(basis, psi, axes)
@@ -136,7 +137,7 @@ def symmetrized(moved: State, state: State) -> State:
     ]
     for axes, signs in _generators(reflections_of(state.basis, stack_of(state), aligned)):
         psi = 0.5 * (psi + signs * reflected(basis, psi, axes))
-    return adopted(basis, psi.reshape(state.psi.shape[: -basis.dim] + basis.shape), state.t)
+    return adopted(basis, psi.reshape(state.psi.shape[: -len(basis.axes)] + basis.shape), state.t)
 
 
 class Symmetrizer:

@@ -106,7 +106,9 @@ def find_vortices(state: State | HasState, *, threshold: float = 1e-3) -> Vortic
         )
     if checks.positive("threshold", threshold) >= 1:
         raise ValueError(f"threshold is a share of the peak density: give less than {threshold}")
-    state = unframed(state)  # a frame's phase has no vortices, and would alias on the grid
+    state = unframed(
+        state
+    ).in_cartesian()  # a frame's phase has no vortices, and would alias on the grid
     grids = [_even_grid(axis) for axis in state.basis.axes]
     psi = state.on_grid(*grids).reshape(len(grids[0]), -1)
     psi = psi / (np.abs(psi).max() or 1)
@@ -164,7 +166,7 @@ def imprint_vortex(
         The radius of the dip in density, best the healing length ``1 / sqrt(2 μ)``. By default
         two spacings of the nodes.
     """
-    state = as_state("state", state)
+    state = as_state("state", state).in_cartesian()
     basis = state.basis
     if basis.dim < 2:
         raise ValueError("state must have 2 or 3 dimensions to hold a vortex")

@@ -12,7 +12,7 @@ from gpecore import _engine
 from gpecore._base import machine
 from gpecore._base.memory import aligned_zeros
 from gpecore._base.types import Array, Complexes, Reals
-from gpecore._physics.lines import Line, eigenmodes
+from gpecore._physics.lines import Line, eigenmodes, has_parity
 from gpecore._physics.model import Model
 from gpecore._physics.parts.field import Field
 from gpecore._physics.sector import Sector
@@ -21,7 +21,7 @@ from gpecore._plan.fast_sweeps import FastSweep, FastTransform, fast_transform, 
 from gpecore._plan.layout import Layout
 from gpecore._plan.shear import Shear
 from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
-from gpecore._space.axis import line_along, modes_of
+from gpecore._space.axis import line_along
 
 SHORTEST_FOLDED = 8  # the kernels fold a whole vector of nodes at a time
 LONGEST_KEPT = 256  # nodes of an axis whose matrices are kept with it, for the next plan
@@ -221,7 +221,7 @@ class LinearFlow:
             transform = fast_transform(line.axis, layout)
             return FastSweep(line, layout), transform.energies / mass, transform, None
         # At a mass m, H is 1 / m of that with the trap m γ and the potential m V.
-        gamma = mass * self._model.eq.gamma[index]
+        gamma = mass * self._model.gammas[index]
         if potential is not None:
             potential = mass * potential
         if not line.modes.holds_trap:
@@ -255,7 +255,7 @@ class LinearFlow:
         fold = (
             not line.parity
             and axis.n >= SHORTEST_FOLDED
-            and not (gamma and modes_of(axis).middle)
+            and has_parity(axis, gamma)
             and (potential is None or np.allclose(potential, potential[::-1], 1e-15, 0))
         )
         parities = (1, -1) if fold else (line.parity,)

@@ -99,7 +99,7 @@ class ModePlan:
         self._sums = np.zeros((len(self._tableau.rows) - self.stages + 1, size), complex)
         kernels = machine.kernels()
         cubic = modes.shared if model.beta.any() else None
-        cubic = cubic if cubic and all(ladder.dense for ladder in cubic.ladders) else None
+        cubic = cubic if cubic and all(ladder.folds for ladder in cubic.ladders) else None
         stage = np.zeros_like(self.coefficients)
         more = ModeSlope(projection, not cubic, self._rate)
         self._engine = _engine.ModeEngine(

@@ -101,6 +101,7 @@ class MovingProfile:
 
     def formulas_at(self, times: Sequence[float]) -> Reals | None:
         """A row for each time, or None if the profile must be sampled."""
+        self._field.check_symmetry(times[len(times) // 2])
         if self._way is _Way.UNTRIED:
             self._way = self._first_way(times[0])
         if self._way is _Way.ALL_TIMES:

@@ -70,7 +70,7 @@ def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Schem
 
 def fastest_parities(model: Model, psi: Array) -> tuple[int, ...]:
     """Those that psi keeps in real time, but for any that would cost an axis a faster transform."""
-    dim = model.basis.dim
+    dim = len(model.basis.axes)
     whole = [
         index
         for index, axis in enumerate(model.basis.axes)

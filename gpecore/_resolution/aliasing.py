@@ -144,14 +144,14 @@ class _Lines:
             level = modes_of(probe.axis).extent.wavenumber ** 2
             gap = max(gap, settings.ROUGH_GAP * level)
         height = np.maximum(potential - float((masses * potential).sum()) / mass - level, 0)
-        after = np.searchsorted(probe.axis.nodes, probe.fine.nodes)
+        after = np.searchsorted(probe.axis.nodes, modes_of(probe.axis).own_side(probe.fine.nodes))
         sides = (height.take(after - k, at, mode="clip") for k in (0, 1))
         force *= gap / (gap + np.minimum(*sides))
         # The part along ψ shifts the energy. The rest moves each wave by its own energy's inverse.
         shift = probe.inner(smooth, force) / mass
         fine = modes_of(probe.fine)
         moved = fine.forward(force - shift * smooth, at) / shaped(fine.kinetic.diagonal + gap, at)
-        error = probe.norm(moved) / math.sqrt(mass * fine.weights[0])
+        error = probe.norm_of_modes(moved) / math.sqrt(mass)
         growth = partial(_growth, probe, fine.backward(moved, at) if rough else force)
         lean = -1 / settings.LEAN if rough and not modes_of(probe.axis).evenly_spaced else -1.0
         return Share(error, probe.index, Cause.ALIASING, lean, growth, shift=abs(shift))
@@ -171,7 +171,7 @@ class Aliasing:
                 least = settings.ALIASING_POINTS[len(state.basis.axes)] * self._shaped
                 points = max(least, settings.ALIASING_POINTS_PER_NODE * axis.n)
                 probe = Probe(state, densities, index, points)
-                self._lines.append(lines := _Lines(probe, fields, state, model.eq.gamma[index]))
+                self._lines.append(lines := _Lines(probe, fields, state, model.gammas[index]))
                 lines.gap = max(lines.gap, least_gap)
 
     def shares(self, duration: float = math.inf) -> BasisError:
@@ -187,7 +187,8 @@ class Aliasing:
             probe = lines.probe
             extent = modes_of(lines.probe.axis).extent
             offsets = (probe.axis.nodes - extent.center) / extent.reach
-            bell = shaped(np.exp(-settings.SPREAD_DECAY * offsets**2), probe.at)
+            bell = np.exp(-settings.SPREAD_DECAY * offsets**2)
+            bell = shaped(bell * offsets ** abs(modes_of(probe.axis).charge), probe.at)
             spread = np.abs(probe.psi).max(probe.at, keepdims=True) * bell
             if lines.share(spread).error > settings.HIDDEN_DETAIL:
                 return True

@@ -10,9 +10,9 @@ from gpecore._resolution.boundaries import open_boxes
 from gpecore._resolution.choose import UNBOUNDED, Favour, axis_for, checked_basis
 from gpecore._resolution.errors import BasisError
 from gpecore._resolution.estimate import boundary_error, image_error, truncation_error
-from gpecore._resolution.extents import centered, on_ends
+from gpecore._resolution.extents import around_origin, centered, on_ends
 from gpecore._resolution.quadrature import Quadrature
-from gpecore._space.axis import modes_of
+from gpecore._space.axis import Axis, modes_of
 from gpecore._space.basis import Basis, is_chosen
 from gpecore._space.extent import Extent
 from gpecore._space.states import State
@@ -47,11 +47,14 @@ def favours_at_rest(dim: int) -> list[Favour]:
     return [settings.FAVOUR_AT_REST if dim == 1 else None] * dim
 
 
-def first_basis(extents: Sequence[Extent]) -> Basis:
-    pairs = zip(extents, favours_at_rest(len(extents)), strict=True)
+def first_basis(extents: Sequence[Extent], first: Axis = UNBOUNDED) -> Basis:
+    """From an extent for each direction of space. Its first axis is of the kind of `first`."""
+    if (radial := modes_of(first).dim) > 1:
+        extents = [around_origin(extents[:radial]), *extents[radial:]]
+    kinds = [first, *[UNBOUNDED] * (len(extents) - 1)]
     axes = [
-        axis_for(centered(extent), UNBOUNDED, len(extents), favour, settings.FEWEST_FIRST_NODES)
-        for extent, favour in pairs
+        axis_for(centered(extent), kind, len(extents), favour, settings.FEWEST_FIRST_NODES)
+        for extent, kind, favour in zip(extents, kinds, favours_at_rest(len(extents)), strict=True)
     ]
     return checked_basis(axes, settings.MOST_NODES_AT_REST)
 
@@ -61,7 +64,7 @@ def coarser_basis(model: Model, extents: Sequence[Extent]) -> Basis:
     axes = list(model.basis.axes)
     for index, (axis, extent) in enumerate(zip(model.basis.axes, extents, strict=True)):
         if modes_of(axis).evenly_spaced:
-            if not model.eq.gamma[index]:  # the cloud fills it, whatever the extent says
+            if not model.gammas[index]:  # the cloud fills it, whatever the extent says
                 continue
             extent = on_ends(extent, axis)
         coarse = axis_for(extent, axis, len(axes), None, settings.FEWEST_FIRST_NODES)
@@ -72,12 +75,12 @@ def coarser_basis(model: Model, extents: Sequence[Extent]) -> Basis:
 
 def shrunk_basis(basis: Basis, components: int) -> Basis:
     """A basis with fewer nodes on every axis, if this one is dear. Boxes keep their ends."""
-    share = (settings.DEAR_AT_REST / (components * math.prod(basis.shape))) ** (1 / basis.dim)
+    share = (settings.DEAR_AT_REST / (components * math.prod(basis.shape))) ** (1 / len(basis.axes))
     if share > settings.WORTHWHILE_SHRINK:
         return basis
     share = max(share, settings.LEAST_CONTEST_SHARES[is_chosen(basis)])
     axes = []
     for modes in map(modes_of, basis.axes):
-        n = modes.efficient_size(max(share * modes.n, settings.FEWEST_FIRST_NODES), basis.dim)
+        n = modes.efficient_size(max(share * modes.n, settings.FEWEST_FIRST_NODES), len(basis.axes))
         axes.append(modes.resized(min(n, modes.n)))
     return Basis(*axes)

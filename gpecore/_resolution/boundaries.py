@@ -56,7 +56,7 @@ def open_boxes(model: Model, state: State, at_rest: bool = False) -> tuple[int, 
     def is_open(index: int) -> bool:
         density = densities[index]
         clear = boundary_share(index, density).error <= settings.CLEAR_ERROR
-        if model.eq.gamma[index] or model.turns(index) or (clear and not at_rest):
+        if model.gammas[index] or model.turns(index) or (clear and not at_rest):
             return True
         rim = mass_near_ends(density, 0, max(1, len(density) // settings.RIM))
         clear = clear or rim < settings.CLEAR_SHARE**2
@@ -82,8 +82,9 @@ def after_losses(model: Model, state: State, error: BasisError, first_mass: floa
     error = BasisError(share.times(math.sqrt(left)) for share in error)
     densities = marginals_of(state) if model.absorbing_axes else []
     for index in sorted(model.absorbing_axes):
+        line = densities[index][modes_of(state.basis.axes[index]).crossing]
         # What gets through one layer is weakened as much again by the other.
-        leak = left * densities[index][[0, -1]].max() / (densities[index].max() or 1)
+        leak = left * line[[0, -1]].max() / (line.max() or 1)
         if leak > settings.LARGEST_LEAK:
             error.append(Share(leak, index, Cause.BOUNDARY, 1.0))
     return error

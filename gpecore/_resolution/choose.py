@@ -26,6 +26,11 @@ OPEN_KINDS = UNBOUNDED, OPEN_BOX
 Favour: TypeAlias = float | None
 
 
+def unbounded_like(axis: Axis) -> Axis:
+    """An oscillator's axis with no frame, of the kind that could take this one's place."""
+    return modes_of(axis).unframed() if modes_of(axis).is_radial else UNBOUNDED
+
+
 def _covering(modes: Modes, extent: Extent, dim: int, fewest: int) -> Axis | None:
     """None if this kind of axis cannot be so long."""
     if modes.closed or modes.evenly_spaced:
@@ -57,11 +62,12 @@ def axis_for(
 ) -> Axis:
     """The cheapest axis that holds an extent, of the same kind or of another that `favour` allows.
 
-    A closed axis, an axis with a frame, and a box that keeps its ends, all keep their kind. A box
-    need hold only the extent `as_box`, if that is given.
+    A closed axis, a radius, an axis with a frame, and a box that keeps its ends, all keep their
+    kind. A box need hold only the extent `as_box`, if that is given.
     """
     own = modes_of(like)
-    stays = own.closed or own.framed or (own.evenly_spaced and extent[:2] == own.ends)
+    stays = own.closed or own.framed or own.is_radial
+    stays = stays or (own.evenly_spaced and extent[:2] == own.ends)
     kinds = [own]
     if favour is not None and not stays:
         kinds += [modes_of(axis) for axis in OPEN_KINDS if type(axis) is not type(like)]

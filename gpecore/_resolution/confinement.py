@@ -79,7 +79,11 @@ class Confinement:
         h = self._hamiltonian
         turns = [h.model.turns(k) and not line.parity for k, line in enumerate(h.sector.lines)]
         fewest = np.where(turns, settings.TURNING_BOXED_FROM, settings.BOXED_FROM[len(axes)])
-        long = [k for k, a in enumerate(axes) if a.n > fewest[k] and not modes_of(a).evenly_spaced]
+        long = [
+            k
+            for k, modes in enumerate(map(modes_of, axes))
+            if modes.n > fewest[k] and not (modes.evenly_spaced or modes.is_radial)
+        ]
         ends = self._ends() if long else []
         for index in long:
             old, new = h.model.basis.axes[index], axes[index]

@@ -1,7 +1,7 @@
 """Measuring where a cloud lies along one axis, in x and in k."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -31,6 +31,12 @@ def centered(extent: Extent, slack: float = settings.OFF_CENTER) -> Extent:
     return extent._replace(low=-reach, high=reach)
 
 
+def around_origin(extents: Sequence[Extent]) -> Extent:
+    """Of a radius, from those of its directions."""
+    reach = math.hypot(*(each.center for each in extents)) + max(each.reach for each in extents)
+    return Extent(-reach, reach, max(each.wavenumber for each in extents), extents[0].fill)
+
+
 def on_ends(extent: Extent, axis: Axis) -> Extent:
     """Its wavenumbers, between the ends of a box."""
     return Extent(*modes_of(axis).ends, *extent[2:])
@@ -41,7 +47,7 @@ def filled_shares(state: State, error: float) -> list[float]:
 
     It is 1 for an axis that is a box already.
     """
-    shares = [1.0] * state.basis.dim
+    shares = [1.0] * len(state.basis.axes)
     unbounded = [k for k, axis in enumerate(state.basis.axes) if not modes_of(axis).evenly_spaced]
     densities = marginals_of(state) if unbounded else []
     for index in unbounded:
@@ -78,10 +84,15 @@ class Cloud(NamedTuple):
     axis: Axis
     lines: Array
     noise: float = 0.0  # the share of their norm below which they tell nothing
+    dim: int = 1  # more if the lines are diameters, whose far parts stand for more of space
 
-    def _count(self, values: Array, error: float, reorder: Callable[[Reals], Reals]) -> float:
-        """How many places hold all but `error` of the values, extrapolated below the noise."""
-        beyond = norm_beyond(reorder(spectral.density(values).sum(axis=0)))
+    def _power(self, values: Array, radii: Callable[[], Reals]) -> Reals:
+        power: Reals = spectral.density(values).sum(axis=0)
+        return power if self.dim == 1 else power * np.abs(radii()) ** (self.dim - 1)
+
+    def _count(self, power: Reals, error: float) -> float:
+        """How many places hold all but `error` of the norm, extrapolated below the noise."""
+        beyond = norm_beyond(power)
         level = min(max(error, self.noise), max(error, settings.HIGHEST_TAIL))
         higher = level * 10**settings.TAIL_DECADES
         far, near = (float(np.count_nonzero(beyond > share)) for share in (level, higher))
@@ -92,9 +103,13 @@ class Cloud(NamedTuple):
         modes = modes_of(self.axis)
         side = settings.SIDE_SHARE * error
         spacing = modes.length / modes.n
-        low = modes.nodes[-1] - spacing * self._count(self.lines, side, np.flip)
-        high = modes.nodes[0] + spacing * self._count(self.lines, side, np.asarray)
-        waves = self._count(modes.forward(self.lines, -1), side, modes.in_rising_order)
+        density = self._power(self.lines, lambda: modes.nodes)
+        low = modes.nodes[-1] - spacing * self._count(density[::-1], side)
+        high = modes.nodes[0] + spacing * self._count(density, side)
+        if self.dim > 1:
+            low, high = min(low, -high), max(high, -low)
+        power = self._power(modes.forward(self.lines, -1), lambda: modes.momenta)
+        waves = self._count(modes.in_rising_order(power), side)
         step = (2 if modes.periodic else 1) * math.pi / modes.length
         return Extent(float(low), float(high), (waves + 0.5) * step, settings.USUAL_FILL)
 
@@ -114,4 +129,5 @@ class Cloud(NamedTuple):
         inside = slice(*np.searchsorted(self.axis.nodes, trial.support(settings.PROBE_MARGIN)[:2]))
         coefficients = along(trial.modes_at(self.axis.nodes[inside]).T, self.lines[:, inside], -1)
         # One more mode of each parity covers the difference between projection and interpolation.
-        return extent._replace(fill=(self._count(coefficients, error, np.asarray) + 2) / area)
+        power = self._power(coefficients, lambda: np.sqrt(trial.levels))
+        return extent._replace(fill=(self._count(power, error) + 2) / area)

@@ -13,6 +13,7 @@ from gpecore._physics.frames.moments import Moments
 from gpecore._physics.frames.quadratics import Quadratic, Region
 from gpecore._physics.model import Model
 from gpecore._resolution import settings
+from gpecore._space.axis import modes_of
 from gpecore._space.extent import Extent
 from gpecore._space.states import State
 
@@ -102,13 +103,15 @@ class Forecaster:
         widths = np.abs(ray) + 1e-300
         rates = (ray.conj() * (launch * cosine - 2 * curvature * sine)).real / widths
         centers = flow.center + flow.velocity * sine - slope * integral
-        ends = centers + np.outer(basis.nodes[index][[0, -1]] - flow.center, widths)
+        ends = centers + np.outer(
+            np.subtract(modes_of(basis.axes[index]).outermost, flow.center), widths
+        )
         # The interactions push until the cloud has widened, or else for the whole time.
         unbalanced = min(abs(pressure), abs(push))  # which is nothing in a soliton
         pushed = min(unbalanced * abs(self._times[-1]), settings.STRAY_PUSH * unbalanced**0.5)
         stray = pushed * min(1.0, (moments.mismatch() / settings.GAUSSIAN_MISMATCH) ** 2)
         # A potential that moves may be carrying the cloud, which is then taken to keep its speed.
-        is_carried = not model.eq.gamma[index] and any(callable(f.profile) for f in fields)
+        is_carried = not model.gammas[index] and any(callable(f.profile) for f in fields)
         is_held = curvature * self._times[-1] ** 2 > 1
         freedom = math.sqrt(min(kappa / (abs(spreading) or 1), 1.0))  # less than 1 under attraction
         return Forecast(

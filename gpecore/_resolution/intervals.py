@@ -22,11 +22,11 @@ def passing_time(model: Model, state: State, axes: Iterable[int], to_ends: bool)
         density = densities[index]
         shares = axis.weights * density / (float(axis.weights @ density) or 1)
         # Half the participation length, which is small for each of two narrow packets too.
-        distance = 0.5 / (float(shares @ shares / axis.weights.mean()) or 1e-300)
+        distance = 0.5 / (float(shares @ shares / modes_of(axis).spacings.mean()) or 1e-300)
         if to_ends:
             low, high = axis.nodes[density >= settings.EDGE_DENSITY * density.max()][[0, -1]]
             distance += min(low - axis.nodes[0], axis.nodes[-1] - high)
-        swing = model.eq.gamma[index] * float(shares @ axis.nodes)
+        swing = model.gammas[index] * float(shares @ axis.nodes)
         speed = math.sqrt(2 * kinetic_per_atom(state, index) + swing**2)
         speed = speed / min(1, *model.atomic_masses) + model.drift_speed(index)
         times.append(distance / (speed or 1e-300))
@@ -40,6 +40,6 @@ def crossing_time(model: Model, state: State, axes: Iterable[int]) -> float:
         modes = modes_of(state.basis.axes[index])
         speed = math.sqrt(2 * kinetic_per_atom(state, index)) / min(model.atomic_masses)
         crossing = (speed + model.drift_speed(index)) / modes.extent.reach / settings.CROSSING_SHARE
-        swinging = 0.0 if modes.framed else model.eq.gamma[index] / settings.LONGEST_SWING
+        swinging = 0.0 if modes.framed else model.gammas[index] / settings.LONGEST_SWING
         rate = max(rate, crossing, swinging)
     return 1 / rate

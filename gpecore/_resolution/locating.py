@@ -9,7 +9,10 @@ import numpy as np
 from gpecore._base import checks
 from gpecore._base.types import Reals
 from gpecore._resolution import settings
+from gpecore._resolution.extents import around_origin
+from gpecore._resolution.round_functions import check_round, on_axes, radius_for, with_charge_of
 from gpecore._resolution.sampling import basis_holding
+from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis
 from gpecore._space.functions import called_on, local_minima, noise_in, tried_on
 from gpecore._space.hermite import Hermite
@@ -113,6 +116,7 @@ def sample(
     mass: float | Sequence[float] | None = None,
     tol: float = 1e-10,
     t: float = 0.0,
+    symmetry: str | None = None,
 ) -> State:
     """The state with the values ``f(x, y, ...)``, on a basis that is picked to hold it.
 
@@ -129,12 +133,25 @@ def sample(
         single precision.
     t : float
         The state's time.
+    symmetry : {"axial", "spherical"}, optional
+        Pick a basis with a `Radial` axis. f must have that symmetry to `tol`, but for a factor
+        ``exp(1j * charge * φ)``. It may also be written with one coordinate for each axis.
     """
     checks.function("f", f, "f(x, y, ...)")
     dim = checks.integer("dim", dim, 1, 3)
     tol = max(checks.share("tol", tol), settings.ROUNDING)
+    if radius := radius_for(symmetry, dim):
+        f = on_axes(f, dim, radius)
+        dim += 1 - radius.dim
     guess = _first_guess(f, dim, tol)
     if (values := tried_on(f, guess.mesh)) is not None and noise_in(values) > tol:
         guess = _first_guess(f, dim, tol := noise_in(values))
+    if radius:
+        extent = around_origin([modes_of(guess.axes[0]).extent])
+        first = modes_of(radius).covering(extent, guess.shape[0] // 2)
+        guess = with_charge_of(f, Basis(first, *guess.axes[1:]))
+        check_round(f, guess, max(tol, settings.LARGEST_ERROR))  # before it is taken for a kink
     state = state_from(basis_holding(f, guess, tol), f, t)
+    if radius:
+        check_round(f, state.basis, tol)
     return state if mass is None else state.normalized(mass)

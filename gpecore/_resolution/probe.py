@@ -1,15 +1,19 @@
 """Looking between the nodes, along a few lines through a cloud."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from gpecore._base.types import Array, Reals
 from gpecore._resolution import settings
+from gpecore._resolution.extents import Cloud
 from gpecore._space.axis import Axis, modes_of, resample, shaped
 from gpecore._space.basis import slab_of
 from gpecore._space.fourier import Fourier
+from gpecore._space.functions import tried_on
 from gpecore._space.states import State, stack_of
 from gpecore._transforms import along
 
@@ -73,7 +77,20 @@ class Probe:
 
     def mesh(self, points: Reals) -> tuple[Reals, ...]:
         """The coordinates of these points on each of the lines."""
+        points = modes_of(self.axis).own_side(points)
         return np.ix_(*self._nodes[: self.index], points, *self._nodes[self.index + 1 :])
+
+    def state_of(self, f: Callable[..., Any], points: Reals) -> Array | None:
+        """The values there of a state that is given as a function, as `tried_on` finds them."""
+        modes = modes_of(self.axis)
+        values = tried_on(f, self.mesh(points))
+        if values is None or not modes.charge:
+            return values
+        return np.asarray(values * shaped(np.asarray(modes.signs(points)), self.at))
+
+    def cloud(self, axis: Axis, values: Array, noise: float = 0.0) -> Cloud:
+        """Values on the lines, along an even axis."""
+        return Cloud(axis, self.as_lines(values), noise, modes_of(self.axis).dim)
 
     def interpolated(self, values: Array) -> Array:
         """From the nodes to the fine nodes."""
@@ -89,12 +106,21 @@ class Probe:
         )
         return along(matrix, modes.forward(values, self.at), self.at)
 
-    def inner(self, left: Array, right: Array) -> complex:
-        """The inner product of values that have the fine spacing."""
-        return complex(np.vdot(left, self.weights * right)) * float(self.fine.weights[0])
+    def inner(self, left: Array, right: Array, shift: float = 0.0) -> complex:
+        """The inner product of values on the fine nodes, or on those moved by a `shift`."""
+        weights = self.weights
+        if (modes := modes_of(self.axis)).is_radial:
+            weights = weights * shaped(np.asarray(modes.measure(self.fine.nodes + shift)), self.at)
+        return complex(np.vdot(left, weights * right)) * float(self.fine.weights[0])
 
-    def norm(self, values: Array) -> float:
-        return math.sqrt(self.inner(values, values).real)
+    def norm(self, values: Array, shift: float = 0.0) -> float:
+        return math.sqrt(self.inner(values, values, shift).real)
+
+    def norm_of_modes(self, coefficients: Array) -> float:
+        """The same from the coefficients of the fine axis's modes."""
+        if modes_of(self.axis).is_radial:
+            return self.norm(modes_of(self.fine).backward(coefficients, self.at))
+        return self.norm(coefficients) / math.sqrt(self.fine.weights[0])
 
     def as_lines(self, values: Array) -> Array:
         """One row for each line, weighted so that their squares add up to a marginal."""

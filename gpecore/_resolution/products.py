@@ -1,9 +1,8 @@
 """A state times a function, on its own basis or on one that holds the product."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from gpecore._resolution.sampling import basis_holding, sampled_on
 from gpecore._space.axis import for_components, modes_of, resample
 from gpecore._space.basis import Basis, refuse_split, slab_of, with_axes
 from gpecore._space.functions import called_on, has_components, noise_in, tried_on
-from gpecore._space.hermite import FramedModes, Hermite
+from gpecore._space.oscillator import FramedModes, oscillator_of
 from gpecore._space.states import State, adopted, marginals_of, stack_of, state_from
 from gpecore._space.transfer import unframed
 
@@ -48,15 +47,17 @@ def _in_frames_of(framed: Basis, state: State) -> State:
     """The state times the phases of another basis's frames, on axes that have those frames."""
     axes = list(state.basis.axes)
     psi = state.psi
-    for at, old in enumerate(map(modes_of, framed.axes), -framed.dim):
+    for at, old in enumerate(map(modes_of, framed.axes), -len(axes)):
         if isinstance(old, FramedModes):
-            plain = axes[at]
-            if not isinstance(plain, Hermite):
-                plain = cast(Hermite, axis_for(modes_of(plain).extent, UNBOUNDED, framed.dim))
-                psi = resample(axes[at], plain, psi, at)
+            if not modes_of(axes[at]).holds_trap:
+                unbounded = axis_for(modes_of(axes[at]).extent, UNBOUNDED, len(axes))
+                psi = resample(axes[at], unbounded, psi, at)
+                axes[at] = unbounded
+            plain = oscillator_of(axes[at])
             psi = psi * for_components(old.phases_at(plain.nodes), psi, at)
-            momentum = old.frame_wavenumbers(np.array([plain.center]))[..., 0]
-            axes[at] = replace(plain, momentum=momentum.tolist(), chirp=old.chirp.tolist())
+            momentum = old.frame_wavenumbers(np.array([plain.middle]))[..., 0]
+            frame = momentum.tolist(), old.chirp.tolist()
+            axes[at] = plain.placed(plain.n, plain.scale, plain.middle, *frame)
     return adopted(with_axes(state.basis, axes), psi, state.t)
 
 

@@ -20,7 +20,7 @@ from gpecore._physics.terms.base import fit_any_basis
 from gpecore._resolution import settings
 from gpecore._resolution.errors import BasisError, Cause, Share
 from gpecore._resolution.refine import Trial, refine
-from gpecore._space.axis import Axis, modes_of
+from gpecore._space.axis import Axis, modes_of, names_of
 from gpecore._space.basis import Basis, with_axes
 from gpecore._space.functions import irregular
 from gpecore._space.overlaps import projected_on
@@ -67,7 +67,9 @@ class Quadrature:
     def rates(self, coefficients: Complexes, t: float) -> BasisError:
         """The errors of ψ_t, relative to ψ. Each `shift` is the part that only turns the phase."""
         if not (self._finer and (norm := float(np.linalg.norm(coefficients)))):
-            return BasisError(Share(0.0, k, Cause.ALIASING, -1.0) for k in range(self._basis.dim))
+            return BasisError(
+                Share(0.0, k, Cause.ALIASING, -1.0) for k in range(len(self._basis.axes))
+            )
         own = self._slope(coefficients, t)
         found = BasisError()
         for index, finer in self._finer.items():
@@ -143,7 +145,7 @@ def integrating_basis(
         error = BasisError(share.times(span * (share.error > rounding)) for share in rates)
         return Trial(basis, error, error.total <= target, adjust=same_modes)
 
-    most = max(settings.MOST_QUADRATURE_NODES, 2**first.dim * math.prod(first.shape))
+    most = max(settings.MOST_QUADRATURE_NODES, 2 ** len(first.axes) * math.prod(first.shape))
     growth = settings.QUADRATURE_GROWTH
     rounds = settings.MOST_REDOS
     return refine(trial, first, target, growth, rounds=rounds, most_nodes=most).result
@@ -159,9 +161,9 @@ def quadrature_warning(
     if better.axes[axis].n <= given.axes[axis].n:
         remedy = "More nodes would hardly help: loosen tol."
     return ResolutionWarning(
-        f"at t = {state.t:g} the nodes of axis {axis} ({'xyz'[axis]}) are too few to integrate the "
-        f"terms between the cutoff's modes: basis_error = {error:.1e}, above {limit:.1g}, so "
-        f"results may be wrong. {remedy}",
+        f"at t = {state.t:g} the nodes of axis {axis} ({names_of(given.axes)[axis]}) are too few "
+        f"to integrate the terms between the cutoff's modes: basis_error = {error:.1e}, above "
+        f"{limit:.1g}, so results may be wrong. {remedy}",
         axis,
         better,
     )

@@ -1,25 +1,23 @@
 """The cheapest axes for a cloud as it is now, in a run whose basis follows it."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from gpecore._base import limits
 from gpecore._base.limits import TooLarge
 from gpecore._base.types import Array
-from gpecore._physics.frames.flows import VelocityField, fitted_flow, with_flow
+from gpecore._physics.frames.flows import VelocityField, fitted_flow, moved, with_flow
 from gpecore._physics.model import Model
 from gpecore._resolution import settings
-from gpecore._resolution.choose import UNBOUNDED, Favour, axis_for, work_along
+from gpecore._resolution.choose import Favour, axis_for, unbounded_like, work_along
 from gpecore._resolution.extents import Cloud, centered, mixed_lines, on_ends
 from gpecore._resolution.forecast import Forecast, Forecaster
 from gpecore._resolution.probe import fine_axis
 from gpecore._space import spectral
 from gpecore._space.axis import Axis, modes_of, resample
 from gpecore._space.extent import Extent
-from gpecore._space.hermite import Hermite
 from gpecore._space.states import State, kinetic_per_atom
 
 
@@ -38,7 +36,7 @@ class Request(NamedTuple):
 def favour_in(model: Model, index: int, parity: int) -> float:
     """The factor by which a Fourier axis must be the cheaper, under this equation."""
     favour = settings.FAVOUR_WITHOUT_TRAP
-    if model.eq.gamma[index]:
+    if model.gammas[index]:
         favour = settings.FAVOUR_IF_EXACT if model.linear_flow_only else settings.FAVOUR_IN_TRAP
     favour *= 1 if parity else settings.FAVOUR_WITHOUT_PARITY
     favour *= settings.FAVOUR_IF_ROUGH if model.is_rough else 1
@@ -62,7 +60,8 @@ class AxisFit:
         self._index = index
         self._request = request
         self._old = state.basis.axes[index]
-        self._dim = state.basis.dim
+        self._unbounded = unbounded_like(self._old)
+        self._dim = len(state.basis.axes)
         self._lines = mixed_lines(state, index)
         # An axis that has a frame must give it up, if the equation has none.
         self._must_change = modes_of(self._old).framed and not model.follows_frame(index)
@@ -83,7 +82,7 @@ class AxisFit:
         if flow.velocity or flow.chirp:
             phases = flow.at((fine.nodes + flow.center) / 2) * (fine.nodes - flow.center)
             values = values * np.exp(-1j * masses[..., None] * phases)
-        return Cloud(fine, values.reshape(-1, fine.n), self._request.noise)
+        return Cloud(fine, values.reshape(-1, fine.n), self._request.noise, modes.dim)
 
     def _extent(self, flow: VelocityField | None) -> Extent | None:
         """With any flow taken out about its centre, which a frame follows. It has no margins."""
@@ -94,13 +93,13 @@ class AxisFit:
 
     def _work(self, extent: Extent, favour: Favour) -> float:
         try:
-            return work_along(axis_for(extent, UNBOUNDED, self._dim, favour), self._dim)
+            return work_along(axis_for(extent, self._unbounded, self._dim, favour), self._dim)
         except TooLarge:
             return math.inf
 
     def _repays(self, moving: Extent, plain: Extent, forecast: Forecast) -> bool:
         """Whether a frame for one extent is cheaper than a plain axis for the other."""
-        oscillator = modes_of(UNBOUNDED)
+        oscillator = modes_of(self._unbounded)
         framed = modes_of(self._old).framed
         shapes = (f for f in self._model.profiles if f.function and not callable(f.profile))
         gain = settings.FRAME_GAINS[framed, not forecast.is_quadratic and any(shapes)]
@@ -120,7 +119,7 @@ class AxisFit:
     def _with_room(self, plain: Extent) -> Extent:
         """With its margins. A trap turns the one in k into one in x, within a quarter period."""
         request = self._request
-        gamma = self._model.eq.gamma[self._index]
+        gamma = self._model.gammas[self._index]
         if not gamma:
             return plain.grown(request.wider, request.finer)
         # An oscillator about the trap's centre has even and odd modes, which halves its work.
@@ -150,9 +149,9 @@ class AxisFit:
             return None
         finer = max(request.wider, min(later.wavenumber / moving.wavenumber, request.finer))
         moving = moving.grown(request.wider, finer)
-        if modes_of(UNBOUNDED).nodes_for(moving) > modes_of(UNBOUNDED).most_nodes:
+        if modes_of(self._unbounded).nodes_for(moving) > modes_of(self._unbounded).most_nodes:
             return None
-        found = replace(cast(Hermite, axis_for(moving, UNBOUNDED, self._dim)), center=flow.center)
+        found = moved(axis_for(moving, self._unbounded, self._dim), flow.center)
         return with_flow(found, flow, model.atomic_masses)
 
     def cheapest(self, is_open: bool, parity: int) -> tuple[Axis, bool]:
@@ -175,4 +174,4 @@ class AxisFit:
         new = moving or (plain and axis_for(plain, modes_of(old).unframed(), self._dim, favour))
         if new and (self._must_change or _loss(old, new, self._lines) <= request.allowed):
             return new, moving is not None
-        return old, moving is not None and isinstance(old, Hermite)
+        return old, moving is not None and modes_of(old).holds_trap

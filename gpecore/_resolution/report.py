@@ -11,11 +11,10 @@ from gpecore._physics.model import Model
 from gpecore._resolution import settings
 from gpecore._resolution.choose import axis_for, needed_extents
 from gpecore._resolution.errors import BasisError, Cause, Share
-from gpecore._resolution.extents import Cloud
 from gpecore._resolution.probe import Probe
 from gpecore._resolution.quadrature import quadrature_warning
 from gpecore._space import spectral
-from gpecore._space.axis import Axis, modes_of
+from gpecore._space.axis import Axis, modes_of, names_of
 from gpecore._space.basis import Basis
 from gpecore._space.extent import Extent
 from gpecore._space.states import InheritedError, State, marginals_of, stack_of
@@ -27,6 +26,7 @@ def proposed_axes(extents: Mapping[int, Extent], axes: Sequence[Axis]) -> list[A
     for index, extent in extents.items():
         modes = modes_of(axes[index])
         most = max(settings.LONGEST_PROPOSAL[len(axes)], 2 * modes.n)
+        most = min(most, modes.most_nodes - 1) if modes.is_radial else most  # no box can stand in
         if (excess := modes.nodes_for(extent) / most) > 1:
             extent = extent.grown(1, 1 / excess)
         too_long = modes.nodes_for(extent) > modes.most_nodes
@@ -46,8 +46,8 @@ def inherited_warning(inherited: InheritedError, action: str, limit: float) -> R
     index = inherited.axis
     return ResolutionWarning(
         f"{action} left a relative error of {inherited.error:.1e}, above {limit:.1g}: axis "
-        f"{index} ({'xyz'[index]}) is too narrow or too coarse, so results may be wrong. Try "
-        f"Basis({', '.join(map(repr, axes))}), and smooth any jump or kink, also at a wall.",
+        f"{index} ({names_of(axes)[index]}) is too narrow or too coarse, so results may be wrong. "
+        f"Try Basis({', '.join(map(repr, axes))}), and smooth any jump or kink, also at a wall.",
         index,
         _basis_if_it_fits(axes),
     )
@@ -57,12 +57,12 @@ def _forecast(model: Model, state: State, index: int, duration: float) -> Extent
     """Where the bulk of the cloud can get to in this time, and how fast it may go."""
     points = settings.ALIASING_POINTS_PER_NODE * state.basis.axes[index].n
     probe = Probe(state, marginals_of(state), index, points)
-    cloud = Cloud(probe.fine, probe.as_lines(probe.interpolated(probe.psi)))
+    cloud = probe.cloud(probe.fine, probe.interpolated(probe.psi))
     bulk = cloud.rectangle(settings.BULK_SHARE)
     # An atom at the edge gains the chemical potential, which is twice the energy per atom.
     interaction = hamiltonian_for(model, state.t).interaction(spectral.density(stack_of(state)))
     speed = math.hypot(bulk.wavenumber, math.sqrt(4 * max(interaction, 0) / state.mass))
-    gamma = model.eq.gamma[index]
+    gamma = model.gammas[index]
     if gamma * duration < 1:
         return Extent(bulk.low - speed * duration, bulk.high + speed * duration, speed)
     # The trap turns phase space, so that each of x and k becomes the other.
@@ -78,11 +78,11 @@ def _with_forecast(
     if modes.evenly_spaced and not is_open:
         return extent
     margin = settings.FORECAST_MARGIN
-    most = settings.PROPOSAL_GROWTH[state.basis.dim].most
+    most = settings.PROPOSAL_GROWTH[len(state.basis.axes)].most
     forecast = _forecast(model, state, index, duration).grown(margin, margin)
     may_hold_itself = model.beta.min() < 0 or model.fields or model.convolutions
     spreads = extent.reach / modes.extent.reach > extent.wavenumber / modes.extent.wavenumber
-    if may_hold_itself and not (spreads or model.eq.gamma[index]):
+    if may_hold_itself and not (spreads or model.gammas[index]):
         return extent.joined(forecast.within(extent.grown(margin, margin)))
     return extent.joined(forecast.within(modes.extent.grown(most, most)))
 
@@ -139,9 +139,9 @@ def resolution_warning(
     others = "".join(f", and {axes[k]} for axis {k}" for k in extents if k != worst.axis)
     adapt = " Or let evolve choose, with adapt=True." if duration else ""
     return ResolutionWarning(
-        f"at t = {state.t:g} {what} axis {worst.axis} ({'xyz'[worst.axis]}), {old[worst.axis]}: "
-        f"basis_error = {reported or error.total:.1e}, above {limit:.1g}, so results may be wrong. "
-        f"Try {axes[worst.axis]}{others}.{adapt}{remedy}",
+        f"at t = {state.t:g} {what} axis {worst.axis} ({names_of(old)[worst.axis]}), "
+        f"{old[worst.axis]}: basis_error = {reported or error.total:.1e}, above {limit:.1g}, so "
+        f"results may be wrong. Try {axes[worst.axis]}{others}.{adapt}{remedy}",
         worst.axis,
         _basis_if_it_fits(axes),
     )

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpecore._base.errors import warn_caller
+from gpecore._base.errors import ResolutionWarning, warn_caller
 from gpecore._base.limits import TooLarge
-from gpecore._base.types import Array
+from gpecore._base.types import Array, Reals
 from gpecore._resolution import settings
 from gpecore._resolution.choose import axes_for, checked_basis, needed_extents
 from gpecore._resolution.errors import BasisError, Cause, Share, round_up_decade
@@ -20,6 +20,7 @@ from gpecore._resolution.refine import Trial, refine
 from gpecore._resolution.report import inherited_warning, proposed_axes
 from gpecore._space.axis import Axis, modes_of, resample
 from gpecore._space.basis import Basis, slab_of
+from gpecore._space.cartesian import on_lines_of, symmetry_of
 from gpecore._space.extent import Extent
 from gpecore._space.fourier import Fourier
 from gpecore._space.functions import tried_on
@@ -65,12 +66,12 @@ def _truth(probe: Probe, f: Callable[..., Any]) -> tuple[Axis, Array | None]:
     fine = modes_of(probe.fine)
     if not fine.closed:
         wide = Fourier(3 * fine.n, fine.extent.grown(3, 1)[:2])
-        if (values := tried_on(f, probe.mesh(wide.nodes))) is not None:
+        if (values := probe.state_of(f, wide.nodes)) is not None:
             finite = np.where(np.isfinite(values), values, 0)
             peak = np.abs(np.split(finite, 3, probe.at)[1]).max()
             if _at_ends(finite, probe.at) <= settings.RUNAWAY * peak:
                 return wide, values
-    return probe.fine, tried_on(f, probe.mesh(fine.nodes))
+    return probe.fine, probe.state_of(f, fine.nodes)
 
 
 def _is_meant_for_ring(probe: Probe, truth: Array) -> bool:
@@ -97,7 +98,8 @@ def _sampling_share(probe: Probe, f: Callable[..., Any]) -> Share | None:
             axis = probe.fine
             truth = inside
         else:
-            lost = probe.norm(np.stack([before, after]))
+            length = modes_of(probe.fine).length
+            lost = math.hypot(probe.norm(before, -length), probe.norm(after, length))
     ours = _scaled(probe.interpolated(probe.psi) * np.isfinite(values))
     between = float(truth.any())
     if inside.any() and ours.any():
@@ -107,7 +109,7 @@ def _sampling_share(probe: Probe, f: Callable[..., Any]) -> Share | None:
         lost /= math.hypot(lost, probe.norm(inside))
     box = probe.axis if modes.evenly_spaced and axis is probe.fine else None
     lean = (1.0 if lost > between / 10 else -1.0) * modes.evenly_spaced
-    needs = partial(_needed, Cloud(axis, probe.as_lines(truth)), box)
+    needs = partial(_needed, probe.cloud(axis, truth), box)
     return Share(
         min(math.hypot(between, lost), 1.0), probe.index, Cause.SAMPLING, lean, needs=needs
     )
@@ -120,7 +122,7 @@ def _probes(state: State, closer: int = 1) -> list[Probe]:
     if not 1e-100 < peak < 1e100:  # its squares would leave the range of a double
         state = adopted(state.basis, state.psi / peak, state.t)
     densities = marginals_of(state)
-    least = closer * settings.SAMPLING_POINTS[state.basis.dim]
+    least = closer * settings.SAMPLING_POINTS[len(state.basis.axes)]
     return [
         Probe(
             state, densities, k, max(least, math.ceil(settings.SAMPLING_POINTS_PER_NODE * axis.n))
@@ -160,9 +162,9 @@ def basis_holding(f: Callable[..., Any], guess: Basis, tol: float) -> Basis:
     target = settings.SAMPLE_SHARE * tol
     if not (first := _trial(f, tol, 1, guess).error):
         raise ValueError("f must give the same values at any points: for others, use a basis")
-    each = target / math.sqrt(guess.dim)
+    each = target / math.sqrt(len(guess.axes))
     extents = {share.axis: share.needs(each) for share in first if share.needs}
-    favours = [settings.FAVOUR_IN_SAMPLE] * guess.dim
+    favours = [settings.FAVOUR_IN_SAMPLE] * len(guess.axes)
     try:
         basis = checked_basis(axes_for(extents, guess.axes, favours))
     except TooLarge as reason:
@@ -225,7 +227,7 @@ def _resampling_share(probe: Probe, new: Axis) -> Share:
     back = resample(new, probe.fine, resample(probe.axis, new, probe.psi, probe.at), probe.at)
     error = min(probe.norm(back - truth) / probe.norm(truth), 1.0)
     # The state's own noise is no guide to the extent that it needs.
-    cloud = Cloud(probe.fine, probe.as_lines(truth), settings.RESAMPLING_NOISE)
+    cloud = probe.cloud(probe.fine, truth, settings.RESAMPLING_NOISE)
     same_box = modes_of(new).ends == modes_of(probe.fine).ends
     needs = partial(_needed, cloud, new if same_box else None)
     return Share(
@@ -248,8 +250,40 @@ def _resampling_proposal(old: Basis, new: Basis, error: BasisError) -> Sequence[
     return axes
 
 
-def resampled(state: State, basis: Basis) -> State:
-    """`State.resampled`."""
+def _in_other_coordinates(state: State, basis: Basis) -> State:
+    """Between bases of two symmetries. What the new one's leaves out shows on the way back."""
+    old, new = (modes_of(each.axes[0]) for each in (state.basis, basis))
+    if old.is_radial and new.is_radial and old.charge != new.charge:
+        raise ValueError(
+            f"basis has the charge {new.charge} and the state {old.charge}, so it holds none of "
+            "the state: give it the same charge, or give the state to a solver as its seed"
+        )
+    state = state.gathered()
+    coefficients = state.basis.forward(state.psi)
+
+    def f(*mesh: Reals) -> Array:
+        return on_lines_of(basis.axes, state.basis.axes, coefficients, [*map(np.ravel, mesh)])
+
+    moved = state_from(basis, f, state.t)
+    error = sampling_error(moved, f)
+    lost = 0.0
+    if new.dim > old.dim:
+        missed = State(state.basis, moved_to(moved, state.basis).psi - state.psi).mass
+        lost = math.sqrt(missed / (state.mass or 1))
+    if lost <= settings.ASYMMETRY_FACTOR * error.total + settings.NEGLIGIBLE:
+        return _with_error(moved, error, partial(_proposal, basis, error, f), "resampling")
+    if lost > settings.LARGEST_ERROR:
+        warn_caller(
+            ResolutionWarning(
+                f"the state lacks the symmetry of {basis.axes[0]}, so resampling left a relative "
+                f"error of {lost:.1e}: keep it on Cartesian axes, or check the charge",
+                0,
+            )
+        )
+    return adopted(basis, moved.psi, state.t, InheritedError(lost, 0, lambda: state.basis.axes))
+
+
+def _axis_by_axis(state: State, basis: Basis) -> State:
     moved = moved_to(state, basis)
     pairs = zip(_probes(state), basis.axes, strict=True)
     shares = (_resampling_share(p, axis) for p, axis in pairs if axis != p.axis and p.psi.any())
@@ -257,10 +291,13 @@ def resampled(state: State, basis: Basis) -> State:
     action = "resampling"
     if error.total > settings.LARGEST_ERROR:
         action += f", from a mass of {state.mass:.6g} to {moved.mass:.6g},"
-    moved = _with_error(
-        moved, error, partial(_resampling_proposal, state.basis, basis, error), action
-    )
-    earlier = inherited_error(state)
-    if earlier is not None and earlier.error > error.total:
-        return adopted(basis, moved.psi, moved.t, earlier)
-    return moved
+    better_axes = partial(_resampling_proposal, state.basis, basis, error)
+    return _with_error(moved, error, better_axes, action)
+
+
+def resampled(state: State, basis: Basis) -> State:
+    """`State.resampled`."""
+    is_alike = symmetry_of(state.basis.axes) == symmetry_of(basis.axes)
+    moved = (_axis_by_axis if is_alike else _in_other_coordinates)(state, basis)
+    errors = filter(None, map(inherited_error, (moved, state)))
+    return adopted(basis, moved.psi, moved.t, max(errors, key=lambda own: own.error, default=None))

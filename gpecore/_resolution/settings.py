@@ -152,6 +152,7 @@ SAMPLE_SHARE = 0.5  # of tol, that a fit aims at: interpolation errs more than p
 MISSED_POINT = 2.0
 SAMPLE_MARGIN = 1.02  # on the extent
 SAMPLE_GROWTH = Growth(1.15, 1.6)
+ASYMMETRY_FACTOR = 10.0  # a loss on a round basis that is this many times its own is from asymmetry
 RESAMPLING_NOISE = 1e-7  # below this share of its norm, a state that is resampled is not measured
 TAPER = 36.0  # exp(-TAPER (x / reach)^8) hides the ends of a function that is cut, to rounding
 SECOND_LOOK = 4  # times as many points, with which a proposal is checked

@@ -160,6 +160,9 @@ class Spectrum(HasState):
         Of the Bogoliubov equations, over the norm of (u, v).
     basis_error : float
         An estimate of the share of a mode that the basis misses, at the worst.
+    angular_momentum : int
+        On a `Radial` axis, the modes' m or ℓ. Then u and v hold the values at φ = 0. With the
+        state's charge S, u has the factor exp(i (S + m) φ), and v has exp(i (m - S) φ).
     """
 
     state: State
@@ -170,6 +173,7 @@ class Spectrum(HasState):
     residuals: Reals
     basis_error: float = math.nan
     _parameters: dict[str, Any] = field(default_factory=dict)
+    angular_momentum: int = 0
 
     def __repr__(self) -> str:
         shown = np.array2string(self.frequencies, precision=6, separator=", ", threshold=20)

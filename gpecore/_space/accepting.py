@@ -1,5 +1,6 @@
 """Checks of the states and bases that callers hand in."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -36,13 +37,27 @@ def box_around(axis: Axis, dim: int, room: float = 1.0) -> Axis:
     return like.covering(extent, like.efficient_size(like.nodes_for(extent), dim))
 
 
+def _without_frame(axis: Axis, dim: int) -> Axis:
+    """One that holds the phase of an axis's frame too."""
+    modes = modes_of(axis)
+    if not modes.is_radial:
+        return box_around(axis, dim)
+    low, high, wavenumber, fill = modes.extent
+    extent = Extent(
+        low, high, wavenumber + np.abs(modes.frame_wavenumbers(modes.nodes)).max(), fill
+    )
+    if (n := math.ceil(modes.nodes_for(extent))) > modes.most_nodes:
+        raise TooLarge("no radial axis is so long")
+    return modes_of(modes.unframed()).covering(extent, n)
+
+
 def refuse_frames(basis: Basis, user: str) -> None:
     """Refuse a basis with a frame, on behalf of the solver that `user` names."""
     if not any_framed(basis.axes):
         return
     axes = []
     with suppress(TooLarge):
-        axes = [box_around(a, basis.dim) if modes_of(a).framed else a for a in basis.axes]
+        axes = [_without_frame(a, len(basis.axes)) if modes_of(a).framed else a for a in basis.axes]
     raise WrongBasis(
         f"{user} cannot work on a basis with a momentum or a chirp. Let evolve choose the basis, "
         "with adapt=True, or put the state on a plain one",

@@ -103,6 +103,10 @@ class Modes(ABC):
     nodes: Reals
     weights: Reals
 
+    dim = 1  # the directions of space that it stands for. With more, its coordinate is their radius
+    charge = 0  # the winding of every mode about the origin of a radius
+    # The angular momentum of the densities that are convolved on it. Only those of modes have one.
+    density_order = 0
     closed = False  # whether its ends are part of the problem, as walls or as a ring
     periodic = False  # whether its modes are plane waves, so that its ends are joined
     evenly_spaced = False  # whether it is a box: even nodes, between two `ends`
@@ -164,6 +168,42 @@ class Modes(ABC):
         """An axis of wavenumbers k, and (2π)^-½ ∫ exp(-i k x) ψ dx on it."""
         raise ValueError("this kind of axis has no Fourier transform: resample the state first")
 
+    # The straight line along it. For a radius that is a diameter, whose far half is negative.
+
+    @property
+    def is_radial(self) -> bool:
+        return self.dim > 1
+
+    def measure(self, points: Reals) -> Reals | float:
+        """The volume that each unit of the line's length stands for."""
+        return 1.0
+
+    def own_side(self, points: Reals) -> Reals:
+        """The axis's coordinate at points of the line."""
+        return points
+
+    def signs(self, points: Reals) -> Reals | float:
+        """ψ at points of the line, over ψ at their `own_side`."""
+        return 1.0
+
+    @property
+    def crossing(self) -> Array:
+        """The nodes that the line passes, from one end to the other."""
+        return np.arange(self.n)
+
+    @property
+    def outermost(self) -> tuple[float, float]:
+        """Where it passes the first and the last."""
+        return float(self.nodes[0]), float(self.nodes[-1])
+
+    @property
+    def spacings(self) -> Reals:
+        """The length of each node's cell."""
+        return self.weights
+
+    # The kinetic energy at each node that `derivative` does not show.
+    centrifugal: Reals | float = 0.0
+
     # Its place in phase space, and other axes of its kind.
 
     @property
@@ -190,7 +230,7 @@ class Modes(ABC):
     @property
     def ends(self) -> tuple[float, float]:
         """The bounds of a box, or else the outermost nodes."""
-        return float(self.nodes[0]), float(self.nodes[-1])
+        return self.outermost
 
     @property
     def length(self) -> float:
@@ -205,13 +245,17 @@ class Modes(ABC):
         """The slope of the phase of its frame, in the shape of `phases`."""
         return np.zeros(len(points))
 
+    def frame_kinetic(self, values: Array, at: int) -> Array:
+        """What the phase of its frame adds to -½ ∇², if it is `framed`."""
+        raise NotImplementedError
+
     def unframed(self) -> Axis:
         """The axis with the same nodes, and no frame."""
         return self.resized(self.n)
 
     @cached_property
     def mirror(self) -> Array:
-        """The index of each node's image in the middle."""
+        """The index of each node's image in the middle. On a radius that is the node itself."""
         return np.arange(self.n - 1, -1, -1)
 
     # What its top modes tell.
@@ -262,8 +306,10 @@ class Modes(ABC):
         raise NotImplementedError
 
     def matches(self, gamma: float, slack: float = 1e-15) -> bool:
-        """Whether the modes are the eigenstates of this trap, with the levels γ (k + ½)."""
+        """Whether the modes are the eigenstates of this trap, with γ times the `levels`."""
         return False
+
+    levels: Reals  # of its modes in the trap that it matches, over that trap's frequency
 
     momenta: Reals  # of each mode, if it is `periodic`
 
@@ -338,3 +384,8 @@ def resample(old: Axis, new: Axis, values: Array, at: int) -> Array:
 
 def any_framed(axes: Sequence[Axis]) -> bool:
     return any(axis._modes.framed for axis in axes)
+
+
+def names_of(axes: Sequence[Axis]) -> str:
+    """The letter of each axis's coordinate."""
+    return ("rz" if axes[0]._modes.is_radial else "xyz")[: len(axes)]

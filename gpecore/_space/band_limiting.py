@@ -180,7 +180,7 @@ def _bearable(means: Reals, samples: Reals, averaged: dict[int, Modes]) -> Reals
 
     High up on a wall, where there are no atoms, the samples stay.
     """
-    top = min(math.pi / modes.weights.min() for modes in averaged.values()) ** 2 / 2
+    top = min(math.pi / modes.spacings.min() for modes in averaged.values()) ** 2 / 2
     if np.ptp(means) <= HIGHEST_JUMP * top:
         return means
     lowest = samples
@@ -258,7 +258,8 @@ def band_limited(f: Function, lines: Sequence[Track], samples: Reals, size: floa
     halved = {
         k: modes
         for k, modes in averaged.items()
-        if len(averaged) > 1 and np.abs(samples.take(modes.mirror, k) - samples).max() <= accuracy
+        if len(averaged) > 1 and not modes.is_radial
+        if np.abs(samples.take(modes.mirror, k) - samples).max() <= accuracy
     }
     even = _Even(f, {k: modes.middle for k, modes in halved.items()}, accuracy)
     shape = [n // 2 + 1 if k in halved else n for k, n in enumerate(samples.shape)]

@@ -14,7 +14,7 @@ from gpecore._base import checks, display, limits, machine
 from gpecore._base.team import team_of
 from gpecore._base.types import Array, Reals
 from gpecore._space import spectral
-from gpecore._space.axis import Axis, any_framed, axis_of_component, modes_of
+from gpecore._space.axis import Axis, any_framed, axis_of_component, modes_of, names_of
 from gpecore._space.collective import collective
 from gpecore._space.hermite import Hermite
 from gpecore._space.slabs import WHOLE, Partition, Slab
@@ -28,8 +28,8 @@ class Basis:
 
     Parameters
     ----------
-    *axes : Hermite, Fourier or Sine
-        The axes of x, y and z.
+    *axes : Hermite, Fourier, Sine or Radial
+        The axes of x, y and z. A `Radial` one comes first, and stands for two or three of them.
     """
 
     _slab = WHOLE
@@ -39,11 +39,18 @@ class Basis:
         for axis in axes:
             if not isinstance(axis, Axis):
                 raise TypeError(
-                    f"axes must be Hermite, Fourier or Sine objects, not {type(axis).__name__}: "
-                    "write Basis(Hermite(32), Hermite(32)) or Basis.hermite((32, 32))"
+                    "axes must be Hermite, Fourier, Sine or Radial objects, not "
+                    f"{type(axis).__name__}: write Basis(Hermite(32), Hermite(32)) or "
+                    "Basis.hermite((32, 32))"
                 )
         if not 1 <= len(axes) <= 3:
             raise ValueError(f"axes must be one, two or three in number, not {len(axes)}")
+        self._dim = sum(modes_of(axis).dim for axis in axes)
+        if self._dim > 3 or any(modes_of(axis).is_radial for axis in axes[1:]):
+            raise ValueError(
+                "axes with a Radial must be Radial(n) for a disc, Radial(n) and then the axis of z "
+                "for a cylinder, or Radial(n, dim=3) for a sphere"
+            )
         # Equal axes become one object, and share their matrices.
         self._axes = tuple(axes[axes.index(axis)] for axis in axes)
         self._shape = tuple(axis.n for axis in axes)
@@ -66,7 +73,7 @@ class Basis:
         team = team_of(comm)
         basis = Basis(*self._axes)
         with team.jointly(self._axes):
-            if self.dim == 1 or min(basis._shape[:2]) < team.size or any_framed(self._axes):
+            if len(self._axes) == 1 or min(basis._shape[:2]) < team.size or any_framed(self._axes):
                 raise ValueError(
                     f"{team.size} ranks cannot split {basis}: it needs two or three plain axes, "
                     "and for each rank a node on x and on y. Use fewer ranks, or more nodes"
@@ -101,8 +108,8 @@ class Basis:
 
     @property
     def dim(self) -> int:
-        """The number of axes."""
-        return len(self._axes)
+        """The dimension of space. It is the number of axes, unless one is `Radial`."""
+        return self._dim
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -130,7 +137,7 @@ class Basis:
 
     def _ending_in_shape(self, name: str, values: ArrayLike) -> Array:
         array = checks.number_array(name, values, finite=False)
-        if array.shape[-self.dim :] != self.shape:
+        if array.shape[-len(self._axes) :] != self.shape:
             raise ValueError(f"{name} has shape {array.shape}: it must end in {self.shape}")
         return array
 
@@ -138,7 +145,7 @@ class Basis:
     def integrate(self, values: ArrayLike) -> Any:
         """The integral of values on the nodes: a number, or an array over any leading axes."""
         array = checks.number_array("values", values, finite=False)
-        if array.ndim <= self.dim:
+        if array.ndim <= len(self._axes):
             array = checks.on_nodes("values", array, self.shape)
         array = self._ending_in_shape("values", array)
         for weights in reversed(self._weights):
@@ -157,8 +164,10 @@ class Basis:
     def backward(self, coefficients: ArrayLike) -> Array:
         """The values on the nodes that have these coefficients."""
         array = self._ending_in_shape("coefficients", coefficients)
-        for at, axis in enumerate(self._axes, -self.dim):
-            array = self._slab.along(at + self.dim, partial(modes_of(axis).backward, at=at), array)
+        for at, axis in enumerate(self._axes, -len(self._axes)):
+            array = self._slab.along(
+                at + len(self._axes), partial(modes_of(axis).backward, at=at), array
+            )
         return array
 
     @collective
@@ -170,7 +179,8 @@ class Basis:
         Parameters
         ----------
         f : callable
-            Takes `mesh`. For a mixture it returns one array per component.
+            Takes `mesh`: one coordinate for each axis. For a mixture it returns one array per
+            component.
         mass : float or sequence of float, optional
             Normalise to this total, or to one mass per component.
         t : float
@@ -209,7 +219,7 @@ def axis_rows(basis: Basis) -> dict[str, object]:
     """The rows that describe a basis in a notebook."""
     rows: dict[str, object] = {
         name: f"{axis}, with nodes from {axis.nodes[0]:.4g} to {axis.nodes[-1]:.4g}"
-        for name, axis in zip("xyz", basis.axes, strict=False)
+        for name, axis in zip(names_of(basis.axes), basis.axes, strict=True)
     }
     return rows | {"split over": f"{basis._slab.ranks} ranks" if basis._slab.split else None}
 
@@ -261,5 +271,5 @@ def refuse_split(basis: Basis, user: str) -> None:
 
 def derivative_on(basis: Basis, values: Array, index: int) -> Array:
     """The derivative along one axis, of values on the nodes."""
-    slope = partial(modes_of(basis.axes[index]).derivative, at=index - basis.dim)
+    slope = partial(modes_of(basis.axes[index]).derivative, at=index - len(basis.axes))
     return basis._slab.along(index, slope, values)

@@ -21,6 +21,7 @@ class Ladder(ABC):
         self.modes = modes
         self.count = count
         self.dense = count <= LONGEST_DENSE or not modes.evenly_spaced
+        self.folds = self.dense and not modes.is_radial  # into even and odd halves
 
     @property
     def least_nodes(self) -> int:

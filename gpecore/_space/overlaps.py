@@ -1,7 +1,10 @@
 """Integrals between the modes of two axes."""
 
+import itertools
+
 import numpy as np
 
+from gpecore._base.panels import panel_rule
 from gpecore._base.types import Array, Reals
 from gpecore._space.axis import LARGEST_TABLE, Modes, modes_of, shaped
 from gpecore._space.basis import Basis
@@ -9,8 +12,6 @@ from gpecore._space.fourier import FourierModes
 from gpecore._space.states import State
 
 TAIL_LENGTHS = 7.0  # beyond its classical orbit, a mode has fallen below rounding within these
-PANEL_NODES = 32  # of a Gauss-Legendre panel
-PANEL_RADIANS = 50.0  # the phase of a wave that such a panel integrates to rounding
 
 
 def _shared_rule(one: Modes, other: Modes) -> tuple[Reals, Reals]:
@@ -20,11 +21,10 @@ def _shared_rule(one: Modes, other: Modes) -> tuple[Reals, Reals]:
     ends = np.array([low, max(low, min(first.high, second.high))])
     between_frames = np.abs(one.frame_wavenumbers(ends) - other.frame_wavenumbers(ends)).max()
     wavenumber = first.wavenumber + second.wavenumber + between_frames
-    count = 1 + int(wavenumber * np.ptp(ends) / PANEL_RADIANS)
-    nodes, weights = np.polynomial.legendre.leggauss(PANEL_NODES)
-    half = float(np.ptp(ends)) / (2 * count)
-    points = low + half * np.add.outer(2 * np.arange(count) + 1, nodes)
-    return points.ravel(), np.tile(half * weights, count)
+    # The measure of a radius has a kink in the middle.
+    cuts = itertools.pairwise([low, *[0.0] * one.is_radial, float(ends[1])])
+    points, weights = np.hstack([panel_rule(a, b, wavenumber) for a, b in cuts])
+    return points, weights * one.measure(points)
 
 
 def _projected_along(old: Modes, new: Modes, coefficients: Array, at: int) -> Array:
@@ -46,7 +46,9 @@ def _projected_along(old: Modes, new: Modes, coefficients: Array, at: int) -> Ar
 def projected_on(basis: Basis, state: State) -> Array:
     """The Galerkin projection: the integrals of a state with the conjugate modes of a basis."""
     values = state.basis.forward(state.psi)
-    for at, (old, new) in enumerate(zip(state.basis.axes, basis.axes, strict=True), -basis.dim):
+    for at, (old, new) in enumerate(
+        zip(state.basis.axes, basis.axes, strict=True), -len(basis.axes)
+    ):
         if old != new:
             values = _projected_along(modes_of(old), modes_of(new), values, at)
     return values

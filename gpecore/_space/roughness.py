@@ -48,13 +48,14 @@ class Ruler:
             if modes.periodic:
                 return np.asarray(low + offsets % length)
             return np.asarray(low + length - np.abs(offsets % (2 * length) - length))
-        # The cubic through two nodes. A weight is the slope of the coordinate against the place.
+        # The cubic through two nodes. A spacing is the slope of the coordinate against the place.
         inside = np.clip(places, 0, modes.n - 1)
         left = np.minimum(inside.astype(int), modes.n - 2)
         share = inside - left
         gap = np.diff(self._nodes)[left]
-        bend = (modes.weights[left] - gap) * (1 - share) - (modes.weights[left + 1] - gap) * share
-        beyond = (places - inside) * modes.weights[0]
+        slopes = modes.spacings
+        bend = (slopes[left] - gap) * (1 - share) - (slopes[left + 1] - gap) * share
+        beyond = (places - inside) * np.where(places < 0, slopes[0], slopes[-1])
         return np.asarray(self._nodes[left] + share * (gap + (1 - share) * bend) + beyond)
 
 

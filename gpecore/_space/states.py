@@ -53,11 +53,11 @@ class State:
     def __init__(self, basis: Basis, psi: ArrayLike, t: float = 0.0) -> None:
         checks.instance("basis", basis, Basis)
         values = basis._ending_in_shape("psi", checks.number_array("psi", psi))
-        if values.ndim > basis.dim + 1 or not values.size:
+        if values.ndim > len(basis.axes) + 1 or not values.size:
             raise ValueError(
                 f"psi has shape {values.shape}: give {basis.shape}, or one such array per component"
             )
-        for at, modes in enumerate(map(modes_of, basis.axes), -basis.dim):
+        for at, modes in enumerate(map(modes_of, basis.axes), -len(basis.axes)):
             if modes.framed:  # it may be for a number of components
                 for_components(modes.phases, values, at)
         self._basis = basis
@@ -155,10 +155,12 @@ class State:
         """ψ on the tensor grid of one 1D array per axis, by spectral interpolation.
 
         A Fourier axis repeats unless told not to, and a Sine axis is zero beyond its walls. A
-        single number drops its axis from the result.
+        negative radius lies at φ = π. A single number drops its axis from the result.
         """
-        if len(coordinates) != self._basis.dim:
-            raise ValueError(f"coordinates must be one array per axis, {self._basis.dim} in all")
+        if len(coordinates) != len(self._basis.axes):
+            raise ValueError(
+                f"coordinates must be one array per axis, {len(self._basis.axes)} in all"
+            )
         points = [checks.real_array("coordinates", c) for c in coordinates]
         if any(sum(n != 1 for n in c.shape) > 1 for c in points):
             raise ValueError("coordinates must be 1D arrays, not the output of meshgrid")
@@ -176,12 +178,26 @@ class State:
 
     @collective
     def resampled(self, basis: Basis) -> State:
-        """This state on another basis. It is not renormalised, and warns if it loses over 1e-3."""
+        """This state on another basis, round or Cartesian.
+
+        It is not renormalised, and warns if it loses over 1e-3.
+        """
         if checks.instance("basis", basis, Basis).dim != self._basis.dim:
-            raise ValueError(f"basis has {basis.dim} axes: give one with {self._basis.dim}")
+            raise ValueError(
+                f"basis is {basis.dim}D: give one whose axes span {self._basis.dim} dimensions"
+            )
         from gpecore._resolution.sampling import resampled
 
         return resampled(self, basis)
+
+    def in_cartesian(self, tol: float = 1e-10) -> State:
+        """This state with Hermite axes in place of a `Radial` one, to a relative error of `tol`.
+
+        A state on Cartesian axes is returned as it is.
+        """
+        from gpecore._space.transfer import in_cartesian
+
+        return in_cartesian(self, checks.share("tol", tol))
 
     @collective
     def multiplied(self, f: Callable[..., Any] | complex, *, tol: float | None = None) -> State:

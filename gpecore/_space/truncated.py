@@ -35,7 +35,9 @@ class Truncated:
                     f"{name} = {energy:g} needs {nodes_holding(ladder, axis)} plain nodes on axis "
                     f"{index}, which is {axis}: use more, or a lower energy"
                 )
-        each = (shaped(ladder.levels, at) for at, ladder in enumerate(self.ladders, -basis.dim))
+        each = (
+            shaped(ladder.levels, at) for at, ladder in enumerate(self.ladders, -len(basis.axes))
+        )
         total = np.asarray(sum(each)) / mass
         self.kept = np.asarray(total <= energy * (1 + 1e-12))
         self.levels: Reals = total[self.kept]
@@ -47,12 +49,14 @@ class Truncated:
     def to_nodes(self, coefficients: Array, basis: Basis) -> Complexes:
         values = np.zeros((len(coefficients), *self.kept.shape), complex)
         values[:, self.kept] = coefficients
-        for at, (ladder, axis) in enumerate(zip(self.ladders, basis.axes, strict=True), -basis.dim):
+        for at, (ladder, axis) in enumerate(
+            zip(self.ladders, basis.axes, strict=True), -len(basis.axes)
+        ):
             values = ladder.to_nodes(values, axis, at)
         return np.ascontiguousarray(values)
 
     def to_modes(self, values: Array, basis: Basis) -> Complexes:
-        for at in range(-1, -1 - basis.dim, -1):
+        for at in range(-1, -1 - len(basis.axes), -1):
             values = self.ladders[at].to_modes(values, basis.axes[at], at)
         return np.ascontiguousarray(values[:, self.kept], complex)
 

@@ -5,12 +5,14 @@ On an open axis their period is twice the range of the nodes, so no image is eve
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gpecore._base import limits
 from gpecore._base.types import Array, Reals
+from gpecore._space import hankel
 from gpecore._space.axis import Axis, modes_of
 from gpecore._space.staging import fast_radices, staged, turns
 
@@ -18,16 +20,37 @@ SHORTEST_FFT = 14  # nodes, below which a matrix is quicker
 
 
 class WaveGrid(NamedTuple):
-    """The wavenumbers ``step * orders``. No order exceeds `top`."""
+    """The wavenumbers ``step * orders``. No order exceeds `top`.
+
+    On a radius of `dim` directions, the orders count the waves of one `angular` momentum, which are
+    about a step apart.
+    """
 
     orders: Array
     step: float
     top: int
     ring: bool
+    dim: int = 1
+    angular: int = 0
 
     @property
     def wavenumbers(self) -> Reals:
+        if self.dim > 1:
+            return hankel.wave_zeros(self.dim, self.angular, self.top)[self.orders] / self.reach
         return np.asarray(self.step * self.orders, float)
+
+    @property
+    def volume(self) -> float:
+        """Of all that lies within the reach."""
+        return hankel.ball_volume(self.dim, self.reach) if self.dim > 1 else 2 * self.reach
+
+    def transformed(self, f: Callable[[Reals], Reals], radians: float) -> Reals:
+        """On a radius, at the orders from 0 to `top`: see `hankel.transformed_within`."""
+        return hankel.transformed_within(self.dim, self.angular, self.top, self.reach, f, radians)
+
+    def radial_waves(self, r: Reals) -> Reals:
+        """Orthonormal within the reach, of shape (top + 1, len(r))."""
+        return hankel.orthonormal_waves(self.dim, self.angular, self.top, self.reach, r)
 
     @property
     def reach(self) -> float:
@@ -67,9 +90,9 @@ def all_waves(axis: Axis) -> WaveGrid:
         )
         step = math.pi / (top * (modes.length / axis.n))
     else:
-        top = math.ceil(4 * axis.n / math.pi)  # reach · wavenumber is 2 n
         step = math.pi / (2 * modes.extent.reach)
-    return WaveGrid(np.arange(top + 1), step, top, ring)
+        top = math.ceil(modes.extent.wavenumber / step)
+    return WaveGrid(np.arange(top + 1), step, top, ring, modes.dim, modes.density_order)
 
 
 def by_fft(n: int, grid: WaveGrid) -> Waves:
@@ -97,6 +120,10 @@ def waves_on(axis: Axis, half: tuple[slice, Reals] | None, odd: bool = False) ->
     rows = np.arange(grid.top + 1)
     remedy = "Give it a number of nodes with no prime factor above 7."
     limits.require_memory(f"a convolution along {axis}", 48 * modes * n, remedy)
+    if grid.dim > 1:
+        waves = grid.radial_waves(axis.nodes)
+        back = np.ascontiguousarray(waves.T)
+        return Waves(n, modes, 1, False, waves * axis.weights, back, None, grid, 1.0, rows)
     # Each wavenumber stands for both signs, but 0 and an even period's highest are one wave.
     shares = np.ones(modes) / grid.reach
     shares[[0, 0 if grid.ring and n % 2 else -1]] /= 2

@@ -13,7 +13,7 @@ from gpecore._physics.hamiltonian import hamiltonian_for
 from gpecore._physics.model import Model
 from gpecore._resolution.estimate import boundary_share
 from gpecore._results.results import GroundState
-from gpecore._space.axis import cut, modes_of
+from gpecore._space.axis import modes_of
 from gpecore._space.states import State, marginals_of
 from gpecore._stationary.guesses.landscape import Landscape
 
@@ -38,7 +38,7 @@ def _untrapped_axes(model: Model) -> list[int]:
     return [
         index
         for index, modes in enumerate(map(modes_of, model.basis.axes))
-        if model.eq.gamma[index] <= abs(model.omega) * model.turns(index)
+        if model.gammas[index] <= abs(model.omega) * model.turns(index)
         and (model.turns(index) or not (modes.closed or modes.periodic))
     ]
 
@@ -46,8 +46,8 @@ def _untrapped_axes(model: Model) -> list[int]:
 def _rim(model: Model, index: int) -> tuple[Reals, Reals]:
     """The least effective potential of each component: at an axis's ends, and anywhere."""
     potential = hamiltonian_for(model, 0.0).effective_potential
-    at = index - model.basis.dim
-    ends = np.minimum(cut(potential, slice(1), at), cut(potential, slice(-1, None), at))
+    outermost = modes_of(model.basis.axes[index]).crossing[[0, -1]]
+    ends = potential.take(outermost, 1 + index)
     return ends.reshape(len(ends), -1).min(axis=1), potential.reshape(len(ends), -1).min(axis=1)
 
 
@@ -75,13 +75,13 @@ def _escapes(model: Model, state: State, levels: Reals | None) -> Iterator[int]:
     lowered = model.lowering if model.coupling_term or model.momentum_couplings else 0.0
     for index in _untrapped_axes(model) if levels is not None else ():
         above_rim = levels is not None and np.any(levels + lowered >= _rim(model, index)[0])
-        if (
-            above_rim
-            and boundary_share(index, marginals_of(state)[index]).error > LARGEST_TAIL / 100
-        ):
-            yield index
+        if above_rim:
+            line = marginals_of(state)[index][modes_of(state.basis.axes[index]).crossing]
+            if boundary_share(index, line).error > LARGEST_TAIL / 100:
+                yield index
     for index, axis in enumerate(state.basis.axes) if state.tail > UNRESOLVED_TAIL else ():
-        ends = (marginals_of(state)[index] * axis.weights)[[0, -1]].sum()
+        outermost = np.unique(modes_of(axis).crossing[[0, -1]])
+        ends = (marginals_of(state)[index] * axis.weights)[outermost].sum()
         if modes_of(axis).holds_trap and axis.n > 4 and ends > FLED_SHARE * state.mass:
             yield index
 
@@ -91,7 +91,8 @@ def obstacle_ahead(model: Model, masses: Reals) -> Obstacle | None:
     if model.cutoff:
         return None
     nonlinear = [field for field in model.fields if field.power]
-    if model.basis.dim == 2 and not (
+    is_plane = model.basis.dim == 2 and not modes_of(model.basis.axes[0]).charge
+    if is_plane and not (
         nonlinear or model.coupling_term or model.momentum_couplings or model.convolutions
     ):
         strength = float((model.beta.diagonal() * masses * model.atomic_masses).min())

@@ -1,8 +1,8 @@
 """What all the solvers at rest share: arguments, symmetry, and the verdict on the basis."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from gpecore._base import checks, limits
 from gpecore._base.errors import warn_caller
 from gpecore._base.types import Array, Reals
-from gpecore._physics.diagnostics import as_reported
+from gpecore._physics.diagnostics import angular_momentum, as_reported
 from gpecore._physics.equation import Equation
 from gpecore._physics.hamiltonian import Hamiltonian
 from gpecore._physics.model import Model, Parts
@@ -19,14 +19,18 @@ from gpecore._physics.symmetry import Symmetrizer, sector_of
 from gpecore._physics.terms.base import check_at_rest
 from gpecore._plan.cost import WORK_PER_THREAD, flow_work, most_threads
 from gpecore._resolution import settings
-from gpecore._resolution.at_rest import error_at_rest
+from gpecore._resolution.at_rest import error_at_rest, first_basis
 from gpecore._resolution.errors import BasisError, error_limit
 from gpecore._resolution.locating import sample
 from gpecore._resolution.report import resolution_warning
 from gpecore._results.results import GroundState, parameters_of
 from gpecore._space.accepting import HasState, refuse_frames
+from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis
+from gpecore._space.cartesian import per_direction
+from gpecore._space.radial import Radial
 from gpecore._space.states import State, state_from
+from gpecore._space.transfer import moved_to
 
 BYTES_PER_VALUE = 56  # of the seeds, the result and its checks, which no symmetry halves
 LEAST_TOL = 1e-15  # from here up, a residual that is all rounding counts as converged
@@ -52,13 +56,28 @@ def checked_masses(eq: Equation, mass: float | Sequence[float]) -> Reals:
 Seed: TypeAlias = State | HasState | Callable[..., Any]
 
 
-def checked_seed(eq: Equation, seed: object, basis: object = None) -> State:
+def checked_seed(
+    eq: Equation, seed: object, basis: object = None, symmetry: str | None = None
+) -> State:
     """The state that the argument `seed` stands for. A function is sampled on any basis given."""
     if callable(seed) and isinstance(basis, Basis):
         seed = state_from(basis, seed, 0.0)
     elif callable(seed):
-        seed = sample(seed, checks.instance("eq", eq, Equation).dim, tol=settings.SEED_TOL)
+        dim = checks.instance("eq", eq, Equation).dim
+        seed = sample(seed, dim, tol=settings.SEED_TOL, symmetry=symmetry)
     return Model.checked_state(eq, seed, "seed")
+
+
+def made_round(seed: State, radius: Radial) -> State:
+    """A seed on a basis with this kind of first axis, and with the charge nearest its own."""
+    axes = seed.basis.axes
+    if modes_of(axes[0]).dim == radius.dim:
+        return seed
+    if radius.dim == 2:
+        radius = replace(radius, charge=round(angular_momentum(seed)))
+    extents = per_direction(axes, [modes_of(axis).extent for axis in axes])
+    first, *others = first_basis(extents, radius).axes
+    return moved_to(seed, Basis(first, *([axes[-1]] if others and axes[1:] else others)))
 
 
 def require_memory_at_rest(eq: Equation, basis: Basis) -> None:
@@ -142,4 +161,4 @@ def judged(
     error = error or error_at_rest(model, result.state)
     if error.total > (limit := error_limit(given_tol)):
         warn_caller(resolution_warning(model, result.state, error, limit))
-    return dataclasses.replace(result, basis_error=error.total)
+    return replace(result, basis_error=error.total)

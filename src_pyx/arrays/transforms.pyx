@@ -1,6 +1,6 @@
 """Between nodes and modes: Hermite functions, and matrices along an axis."""
 
-from libc.math cimport M_PI, exp, fabs, floor, fma, ldexp, pow
+from libc.math cimport M_LN2, M_PI, exp, fabs, floor, fma, frexp, ldexp, lgamma, pow
 
 import numpy as np
 
@@ -16,15 +16,22 @@ cdef enum:
     POINTS = 32  # whose recurrences run side by side
 
 
-def hermite_functions(const double[::1] x not None, Py_ssize_t count):
+def hermite_functions(const double[::1] x not None, Py_ssize_t count, int dim=1, int order=0):
     """The orthonormal Hermite functions 0 .. count - 1 at x, of shape (count, len(x)).
+
+    Szego's generalised ones have the factor x^order, and are orthonormal under |x|^(dim - 1).
+    Number 2k is then a Laguerre function of x^2, with alpha = order + dim / 2 - 1.
 
     The recurrence carries a mantissa and a power of two, because exp(-x^2 / 2) underflows long
     before the high functions are small.
     """
     result = np.empty((count, x.shape[0]))
     cdef double[:, ::1] values = result
-    cdef const double[::1] roots = np.sqrt(np.arange(count + 1) / 2)
+    steps = np.arange(count + 1)
+    cdef const double[::1] roots = np.sqrt((steps + steps % 2 * (2 * order + dim - 1)) / 2)
+    cdef double log_norm = (lgamma(0.5) - lgamma(order + 0.5 * dim)) / 2
+    cdef int bits, norm_bits = <int>(log_norm / M_LN2)
+    cdef double norm = pow(M_PI, -0.25) * exp(log_norm - norm_bits * M_LN2)
     cdef Py_ssize_t first, i, k, points
     cdef double older[POINTS]
     cdef double newer[POINTS]
@@ -42,8 +49,11 @@ def hermite_functions(const double[::1] x not None, Py_ssize_t count):
                 # twos log 2 - x^2 / 2, with the rounding errors of both products put back
                 rest = (twos * 0.6931471803691238 - 0.5 * square) + twos * 1.9082149292705877e-10
                 older[i] = 0
-                newer[i] = exp(rest - 0.5 * fma(at[i], at[i], -square)) * pow(M_PI, -0.25)
-                exponent[i] = <int>-twos
+                newer[i] = exp(rest - 0.5 * fma(at[i], at[i], -square)) * norm
+                newer[i] *= pow(frexp(at[i], &bits), order)
+                exponent[i] = <int>-twos + norm_bits + order * bits
+                newer[i] = frexp(newer[i], &bits)
+                exponent[i] += bits
                 scale[i] = ldexp(1, exponent[i])
             for k in range(count):
                 for i in range(points):

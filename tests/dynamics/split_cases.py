@@ -58,6 +58,8 @@ def every_axis():
         eq = gp.Equation(len(axes), 2.0, terms=more[:1])
         assert_same_run(eq, gp.Basis(*axes), dt=0.025, scheme=yoshida(4), threads=2)
         assert_same_run(gp.Equation(len(axes), 2.0, terms=more), gp.Basis(*axes), 0.02, tol=1e-6)
+    terms = [gp.Dipolar(1), gp.Rotation(0.3), gp.MovingPotential(lambda x, y, z, t: x * x + y * y)]
+    assert_same_run(gp.Equation(3, 2.0, terms=terms), gp.Basis(gp.Radial(21, charge=1), F), dt=0.04)
     transposing.SHORTEST_MESSAGE, transposing.LONGEST_MESSAGE = 64, 40
     terms = [gp.Rotation(0.3), gp.SpinOrbit(0, np.eye(2)[::-1]), gp.Coulomb(0.5)]
     assert_same_run(gp.Equation(3, PAIR, terms=terms), gp.Basis(F, H, S), 0.05, dt=0.05)

@@ -91,6 +91,7 @@ READERS = {
     "State.gathered": by_state(lambda s: values(s.gathered())),
     "State.resampled": by_state(lambda s: s.resampled(gp.Basis.hermite((160, 160))).psi),
     "State.multiplied": by_state(lambda s: values(s.multiplied(lambda x, y: np.cos(x), tol=1e-8))),
+    "State.in_cartesian": by_state(lambda s: values(s.in_cartesian())),
     "State.in_momentum_space": by_state(lambda s: values(s.in_momentum_space())),
     "plot.density": drawn(gp.plot.density),
     "plot.phase": lambda s, folder: np.exp(1j * drawn(gp.plot.phase)(s, folder)),

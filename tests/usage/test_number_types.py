@@ -71,6 +71,7 @@ def spinor(n):
 # half precision.
 CALLS = {
     "Hermite": lambda n: repr(gp.Hermite(n(12), n(0.5), n(1), n([1, 2]), n(0.25))),
+    "Radial": lambda n: repr(gp.Radial(n(12), n(2), n(0.5), n(-1), n([1, 2]))),
     "Fourier": lambda n: repr(gp.Fourier(n(127), n([0, 127]))),
     "Sine": lambda n: repr(gp.Sine(n(9), n([-1, 2]))),
     "Basis": lambda n: repr([gp.Basis.hermite(n([4, 6]), n(3)), gp.Basis.hermite(n(4), n([3]))]),

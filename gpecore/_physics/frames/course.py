@@ -45,7 +45,7 @@ def varies_along(field: Field, axes: Sequence[int]) -> bool:
 
 def trap_about(model: Model, moments: Moments) -> Reals:
     """The coefficients of the equation's own trap, per unit mass."""
-    stiffness = np.take(model.eq.gamma, moments.axes) ** 2
+    stiffness = np.take(model.gammas, moments.axes) ** 2
     centers = moments.centers
     return np.concatenate([[stiffness @ centers**2 / 2], stiffness * centers, stiffness / 2])
 
@@ -62,7 +62,7 @@ def _launch(state: State, moments: Moments, velocities: Reals, chirps: Reals) ->
     matched = np.array([(extent.wavenumber / extent.reach / mass) ** 2 for extent in scales])
     weak = np.abs(pressure) < WEAK_PRESSURE * moments.kinetic
     kappa = np.where(weak, matched, moments.kinetic / moments.inertia)
-    return Launch(velocities, chirps, kappa, pressure / moments.inertia)
+    return Launch(velocities, chirps, kappa, pressure / moments.inertia, moments.dims)
 
 
 def _swept(region: Region, centers: Reals, path: Path) -> Region:
@@ -130,7 +130,7 @@ def course_for(
         move = (
             np.abs(course.path.shift(interval.times())) / (region.highs - moments.centers)
         ).max()
-        if move > (longest := 1 if course.shaped else LONGEST_MOVE[state.basis.dim]):
+        if move > (longest := 1 if course.shaped else LONGEST_MOVE[len(state.basis.axes)]):
             span *= min(1.0, math.sqrt(longest / move) / SHORTENING)
             continue
         swept = _swept(region, moments.centers, course.path)

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from gpecore._base.types import Reals
 from gpecore._physics.frames.thinning import ThinnedLines
-from gpecore._space.axis import modes_of
+from gpecore._space.axis import Axis, modes_of
 from gpecore._space.basis import with_axes
-from gpecore._space.hermite import Hermite
+from gpecore._space.oscillator import oscillator_of
 from gpecore._space.states import State, adopted
 
 
@@ -33,6 +32,8 @@ def fitted_flow(state: State, index: int, masses: Sequence[float]) -> VelocityFi
     inertia = masses @ lines.shares(lines.psi, lines.psi).real
     currents = lines.shares(lines.psi, lines.slope).imag.sum(axis=0) / inertia.sum()
     inertia /= inertia.sum()
+    if modes_of(axis).is_radial:
+        return VelocityField(chirp=float(currents @ axis.nodes / (inertia @ axis.nodes**2)))
     center = float(inertia @ axis.nodes)
     velocity = float(currents.sum())
     offsets = axis.nodes - center
@@ -45,24 +46,30 @@ def fitted_flow(state: State, index: int, masses: Sequence[float]) -> VelocityFi
     )
 
 
-def flow_of(axis: Hermite, masses: Sequence[float]) -> VelocityField:
-    """The flow that an axis's frame stands for."""
-    velocity, chirp = (np.divide(each, masses).mean() for each in (axis.momentum, axis.chirp))
-    return VelocityField(axis.center, float(velocity), float(chirp))
+def flow_of(axis: Axis, masses: Sequence[float]) -> VelocityField:
+    """The flow that an oscillator's frame stands for."""
+    modes = oscillator_of(axis)
+    velocity, chirp = (np.divide(each, masses).mean() for each in (modes.momentum, modes.chirp))
+    return VelocityField(modes.middle, float(velocity), float(chirp))
 
 
-def with_flow(axis: Hermite, flow: VelocityField, masses: Sequence[float]) -> Hermite:
-    """The same nodes, with this flow as their frame."""
-    momentum, chirp = np.outer(
-        [flow.at(np.array(axis.center)), flow.chirp], np.array(masses)
-    ).tolist()
-    return replace(axis, momentum=momentum, chirp=chirp)
+def with_flow(axis: Axis, flow: VelocityField, masses: Sequence[float]) -> Axis:
+    """An oscillator's nodes, with this flow as their frame."""
+    modes = oscillator_of(axis)
+    frame = np.outer([flow.at(np.array(modes.middle)), flow.chirp], np.array(masses)).tolist()
+    return modes.placed(modes.n, modes.scale, modes.middle, *frame)
+
+
+def moved(axis: Axis, center: float, width: float = 1.0) -> Axis:
+    """An oscillator's axis with no frame, about this centre and this many times as wide."""
+    modes = oscillator_of(axis)
+    return modes.placed(modes.n, modes.scale * width, center)
 
 
 def realigned(state: State, masses: Sequence[float]) -> State:
     """The same values on the same nodes, with each frame taking up the flow that the cloud has."""
     axes = [
-        with_flow(cast(Hermite, axis), fitted_flow(state, index, masses), masses)
+        with_flow(axis, fitted_flow(state, index, masses), masses)
         if modes_of(axis).framed
         else axis
         for index, axis in enumerate(state.basis.axes)

@@ -25,6 +25,7 @@ class Moments:
         self._t = state.t
         self.axes = axes
         self.centers = np.array(centers or [modes_of(basis.axes[k]).middle for k in axes])
+        self.dims = np.array([modes_of(basis.axes[k]).dim for k in axes])
         self.masses = np.array(model.atomic_masses)
         self.shares = state.masses / state.mass
         self._atoms = state.mass
@@ -32,10 +33,13 @@ class Moments:
         self._offsets = [basis.mesh[k] - c for k, c in zip(axes, self.centers, strict=True)]
         self._lines = [ThinnedLines(state, k) for k in axes]
         # Twice the kinetic energy, and the moment of inertia.
-        squares = [own.shares(own.slope, own.slope).real.sum(axis=1) for own in self._lines]
+        masses = [own.shares(own.psi, own.psi).real for own in self._lines]
+        squares = [
+            (own.shares(own.slope, own.slope).real + 2 * own.modes.centrifugal * mass).sum(axis=1)
+            for own, mass in zip(self._lines, masses, strict=True)
+        ]
         self.kinetic = squares @ (1 / self.masses) / state.mass
-        pairs = zip(self._lines, self._offsets, strict=True)
-        spreads = [own.shares(own.psi, own.psi).real @ u.ravel() ** 2 for own, u in pairs]
+        spreads = [mass @ u.ravel() ** 2 for mass, u in zip(masses, self._offsets, strict=True)]
         self.inertia = spreads @ self.masses / state.mass
 
     def _each(self, arrays: Sequence[Reals]) -> Reals:
@@ -49,8 +53,8 @@ class Moments:
             weighted = lines.of(potential) * lines.psi[own]
             pushes = 2 * lines.shares(weighted, lines.slope[own]).real.sum(axis=0)
             mean = lines.shares(weighted, lines.psi[own]).real.sum()
-            forces.append(pushes.sum())
-            virials.append(offsets.ravel() @ pushes + mean)
+            forces.append(0.0 if lines.modes.is_radial else pushes.sum())
+            virials.append(offsets.ravel() @ pushes + lines.modes.dim * mean)
         return np.array(forces) / self._atoms, np.array(virials) / self._atoms
 
     @cached_property
@@ -90,6 +94,7 @@ class Moments:
         first, second = (
             self._each([u**p * density for u in self._offsets]) / share for p in (1, 2)
         )
+        first *= self.dims == 1  # about a radius's origin the two sides cancel
         curvature = (force * first - virial) / (2 * (second - first**2))
         slope = -force - 2 * curvature * first
         # What is all rounding is zero, so that a symmetric cloud keeps its symmetry.

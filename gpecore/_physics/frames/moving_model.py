@@ -7,12 +7,12 @@ Along each of its axes, with y = (x - c) / b, a component of atomic mass m is
 where c and b follow a `Path`, and θ is its action. Then φ feels the linear part
 (-∂_y² / 2m + m κ y² / 2) / b², the potential m P y² / 2 Π b, interactions that are weakened by the
 volume Π b, and what the path leaves of the potentials. That is exact for any κ and P, which are
-chosen so that the frame keeps up with the cloud.
+chosen so that the frame keeps up with the cloud. The b of a radius counts in Π b, and in ψ, once
+for each of its directions.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from gpecore._base.chebyshev import Series
 from gpecore._base.types import Reals
 from gpecore._physics.equation import Equation
 from gpecore._physics.frames.course import course_for, varies_along
-from gpecore._physics.frames.flows import VelocityField, flow_of, with_flow
+from gpecore._physics.frames.flows import VelocityField, flow_of, moved, with_flow
 from gpecore._physics.frames.path import split
 from gpecore._physics.model import Model
 from gpecore._physics.parts.amplitude import Amplitude, SmoothAmplitude
@@ -28,13 +28,13 @@ from gpecore._physics.parts.base import Motion, Part
 from gpecore._physics.parts.field import Field
 from gpecore._space.axis import for_components, modes_of, shaped
 from gpecore._space.basis import Basis, marked
-from gpecore._space.hermite import Hermite
+from gpecore._space.cartesian import per_direction
 from gpecore._space.states import State, adopted, stack_of
 from gpecore._space.transfer import unframed
 
 
 class MovingModel(Model):
-    """The equation of φ, in a frame along the `moving` Hermite axes of a state.
+    """The equation of φ, in a frame along the `moving` axes of a state, which are an oscillator's.
 
     It holds on an `interval` from the state's time, which may be shorter than the `span` asked for.
     What it leaves out changes ψ by about `accuracy` in the whole `duration` of the run.
@@ -53,21 +53,22 @@ class MovingModel(Model):
         self.accuracy = accuracy
         self._masses = masses = outer.atomic_masses
         axes = list(state.basis.axes)
-        flows = [flow_of(cast(Hermite, axes[k]), masses) for k in moving]
+        flows = [flow_of(axes[k], masses) for k in moving]
         for k, flow in zip(moving, flows, strict=True):
-            axes[k] = with_flow(cast(Hermite, axes[k]), flow, masses)
+            axes[k] = with_flow(axes[k], flow, masses)
         plain = unframed(adopted(Basis(*axes), state.psi, state.t))
         self._centers = np.array([flow.center for flow in flows])
         rates = np.array([flow[1:] for flow in flows])
         self._course = course = course_for(outer, plain, moving, rates, span, accuracy / duration)
         self._path = course.path
         self.interval = course.path.width.interval
-        gammas = list(outer.eq.gamma)
+        gammas = list(outer.gammas)
         for k, kappa in zip(moving, course.launch.kappa, strict=True):
-            axes[k] = Hermite(axes[k].n, cast(Hermite, axes[k]).scale)
+            axes[k] = moved(axes[k], 0.0)
             gammas[k] = kappa**0.5
         beta = outer.beta if outer.mixture else outer.eq.beta
-        super().__init__(Equation(outer.eq.dim, beta, gammas, (), masses), Basis(*axes))
+        eq = Equation(outer.eq.dim, beta, per_direction(axes, gammas), (), masses)
+        super().__init__(eq, Basis(*axes))
         self.inner_state = adopted(self.basis, plain.psi, state.t)
         self.start = state.t
         self.frame = self
@@ -109,7 +110,7 @@ class MovingModel(Model):
 
     def _by_axis(self, series: Series, elapsed: Reals | float, otherwise: Reals | float) -> Reals:
         """A series of the path, with an entry for each axis of space."""
-        values = np.empty((*np.shape(elapsed), self.basis.dim))
+        values = np.empty((*np.shape(elapsed), len(self.basis.axes)))
         values[...] = np.asarray(otherwise)[..., None]
         values[..., self.moving] = series.after(elapsed)
         return values
@@ -123,8 +124,9 @@ class MovingModel(Model):
         launch = self._course.launch
         is_free = ~(split(self._course.quadratic)[2] > 0).any(axis=0)
         push = np.maximum(launch.kappa + launch.pressure, 0)
-        rates = np.sort(is_free * np.maximum(launch.chirp + np.sqrt(push), 0))
-        # It takes two such axes for the integral to converge.
+        rates = is_free * np.maximum(launch.chirp + np.sqrt(push), 0)
+        rates = np.sort(np.repeat(rates, launch.dims))
+        # It takes two such directions for the integral to converge.
         return float(math.pi / 2 / rates[-2]) if len(rates) > 1 and rates[-2] else math.inf
 
     def inner_times(self, t: float, offsets: Reals) -> Reals:
@@ -134,16 +136,18 @@ class MovingModel(Model):
     def diluted(self, strength: float | Amplitude, power: float) -> Amplitude:
         def at(times: Reals) -> Reals:
             own = strength.at_each(times.tolist()) if callable(strength) else strength
-            return np.asarray(own / np.abs(self._path.width(times).prod(axis=-1)) ** power)
+            return np.asarray(
+                own / np.abs(self._course.launch.volume(self._path.width(times))) ** power
+            )
 
         return SmoothAmplitude(at)
 
     def in_laboratory(self, mesh: Sequence[Reals], t: float) -> list[Reals]:
-        moved = list(mesh)
+        points = list(mesh)
         centers = self._centers + self._path.shift(t)
         for k, center, width in zip(self.moving, centers, self._path.width(t), strict=True):
-            moved[k] = center + width * mesh[k]
-        return moved
+            points[k] = center + width * mesh[k]
+        return points
 
     def is_at_rest(self, axis: int) -> bool:
         place = self.moving.index(axis)
@@ -154,23 +158,24 @@ class MovingModel(Model):
         path = self._path
         level, slopes, curvatures = split(self.interval.series(self._course.quadratic)(t))
         shifts, velocities, widths, rates = (series(t) for series in path[:4])
+        volume = self._course.launch.volume(widths)
         for place, k in enumerate(self.moving):
             y = self.basis.nodes[k]
             u = shifts[place] + widths[place] * y
             potential = level * (not place) + (slopes[place] + curvatures[place] * u) * u
-            potential -= self._course.launch.pressure[place] / (2 * widths.prod()) * y**2
+            potential -= self._course.launch.pressure[place] / (2 * volume) * y**2
             yield Motion(k, velocities[place], widths[place], rates[place], potential)
 
     def outer_state(self, inner: State) -> State:
         """ψ in the laboratory, from φ."""
         shifts, velocities, widths, rates, _, action = (series(inner.t) for series in self._path)
-        factors = np.exp(1j * action * np.array(self._masses)) / widths.prod() ** 0.5
-        psi = stack_of(inner) * shaped(factors, -1 - self.basis.dim)
+        volume = self._course.launch.volume(widths)
+        factors = np.exp(1j * action * np.array(self._masses)) / volume**0.5
+        psi = stack_of(inner) * shaped(factors, -1 - len(self.basis.axes))
         axes = list(inner.basis.axes)
         flows = map(VelocityField, self._centers + shifts, velocities, rates / widths)
         for k, flow, width in zip(self.moving, flows, widths, strict=True):
-            moved = Hermite(axes[k].n, cast(Hermite, axes[k]).scale * width, flow.center)
-            axes[k] = with_flow(moved, flow, self._masses)
+            axes[k] = with_flow(moved(axes[k], flow.center, width), flow, self._masses)
             if (modes := modes_of(axes[k])).framed:
                 psi *= for_components(modes.phases, psi, k - len(axes))
         return adopted(marked(Basis(*axes), True), psi.reshape(inner.psi.shape), inner.t)

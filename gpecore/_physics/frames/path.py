@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpecore._base.chebyshev import Interval, Series
-from gpecore._base.types import Reals
+from gpecore._base.types import Array, Reals
 
 MOST_ITERATIONS = 40
 ROUNDING = 1e-14  # to which the iteration and the series must converge
@@ -26,6 +26,11 @@ class Launch(NamedTuple):
     chirp: Reals  # b', where b = 1
     kappa: Reals  # the kinetic energy's push on the width
     pressure: Reals  # and the interactions', P
+    dims: Array  # the directions that each stands for
+
+    def volume(self, widths: Reals) -> Reals:
+        """Π b, from widths that lie along the last index."""
+        return np.asarray(widths.repeat(self.dims, axis=-1).prod(axis=-1))
 
 
 class Path(NamedTuple):
@@ -54,7 +59,7 @@ def path_in(interval: Interval, launch: Launch, quadratic: Reals, widening: floa
     shift = np.zeros(slope.shape)
     width = np.ones(slope.shape)
     for _ in range(MOST_ITERATIONS):
-        volume = width.prod(axis=1, keepdims=True)
+        volume = launch.volume(width)[:, None]
         push = launch.kappa / width**3 + launch.pressure / (width * volume) - 2 * curvature * width
         rate = launch.chirp + interval.integral(push)
         velocity = launch.velocity - interval.integral(slope + 2 * curvature * shift)

@@ -38,13 +38,13 @@ class Region(NamedTuple):
 
     @classmethod
     def of(cls, basis: Basis, axes: Sequence[int]) -> "Region":
-        return cls(basis, axes, *np.transpose([basis.axes[k].nodes[[0, -1]] for k in axes]))
+        return cls(basis, axes, *np.transpose([modes_of(basis.axes[k]).outermost for k in axes]))
 
     def meshes(self) -> list[Sequence[Reals]]:
         """A grid as close as the nodes, and a few closer lines along each of the axes."""
         lines = list(self.basis.nodes)
         fine = {}
-        most = int(MOST_POINTS ** (1 / self.basis.dim))
+        most = int(MOST_POINTS ** (1 / len(self.basis.axes)))
         for k, low, high in zip(self.axes, self.lows, self.highs, strict=True):
             count = math.ceil(len(lines[k]) * (high - low) / (np.ptp(lines[k]) or 1))
             lines[k] = np.linspace(low, high, min(count, max(most, len(lines[k]))))
@@ -149,7 +149,7 @@ class Quadratic:
             here = called_on(function, self._at_centers(mesh), *time)
             return np.subtract(here, called_on(function, origin, *time), dtype=float)
 
-        if len(self._axes) == self._basis.dim:
+        if len(self._axes) == len(self._basis.axes):
             return []
         found = field.with_function(rest, self._basis)
         looks = interval.times(MOVING_LOOKS if not field.static else 1).tolist()
@@ -170,7 +170,7 @@ class Quadratic:
         coefficients = self._strengths(interval)[:, None] * series(interval.times())
         if not self._is_smooth(interval, coefficients):
             return 0 * coefficients, field
-        dim = self._basis.dim
+        dim = len(self._basis.axes)
 
         def rest(*point: Any) -> Any:
             own = series(point[dim]) if self._moves else series.coefficients[0]

@@ -22,7 +22,11 @@ class ThinnedLines:
     def __init__(self, state: State, index: int) -> None:
         self._index = index
         self._axes = axes = state.basis.axes
-        strides = [1 if k == index or axis.n < FEWEST_THINNED else 2 for k, axis in enumerate(axes)]
+        self.modes = modes_of(axes[index])
+        strides = [
+            1 if k == index or axis.n < FEWEST_THINNED or modes_of(axis).is_radial else 2
+            for k, axis in enumerate(axes)
+        ]
         self._kept = tuple(slice(None, None, stride) for stride in strides)
         self._weights = [
             step * axis.weights[::step] for step, axis in zip(strides, axes, strict=True)
@@ -38,7 +42,7 @@ class ThinnedLines:
     @cached_property
     def slope(self) -> Array:
         at = self._index - len(self._axes)
-        return modes_of(self._axes[self._index]).derivative(self.psi, at)
+        return self.modes.derivative(self.psi, at)
 
     def shares(self, left: Array, right: Array) -> Complexes:
         """The terms of ∫ conj(left) right, for each component and node of the axis."""

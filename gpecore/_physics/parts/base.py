@@ -44,6 +44,10 @@ class Part:
         """Whether reflecting these axes together leaves it alone, its `profiles` aside."""
         return True
 
+    def is_round(self, dim: int) -> bool:
+        """Whether turning the first `dim` directions leaves it alone, its `profiles` aside."""
+        return True
+
     def is_real(self) -> bool:
         """Whether it takes real states to real ones."""
         return True

@@ -81,6 +81,9 @@ class Convolution(Part):
     def is_even(self, axes: Sequence[int]) -> bool:
         return self.kernel.is_even(axes)
 
+    def is_round(self, dim: int) -> bool:
+        return self.kernel.is_round(dim)
+
     def tells_components_apart(self) -> bool:
         return self.matrix is not None and bool(np.ptp(self.matrix))
 

@@ -42,6 +42,8 @@ class Field(Part):
     function: Callable[..., Any] | None = None
     # The size of the profile's jumps or kinks, if the nodes have its band-limited values.
     roughness: float = 0.0
+    # For a profile that moves: it raises if that has lost the basis's symmetry at a time.
+    guard: Callable[..., None] | None = None
     source = "Potential"
     rank = 4
     pointwise = True
@@ -70,7 +72,12 @@ class Field(Part):
         with np.errstate(all="ignore"):
             return np.asarray(strength * np.where(values.imag == 0, values.real, np.nan)[0])
 
+    def check_symmetry(self, t: float, closely: bool = False) -> None:
+        if self.guard:
+            self.guard(t, closely=closely)
+
     def add_to_hamiltonian(self, hamiltonian: HamiltonianBuilder) -> None:
+        self.check_symmetry(hamiltonian.t)
         values = self.at(hamiltonian.t)
         if isinstance(values, np.ndarray):
             values = hamiltonian.sector.restrict(values)

@@ -10,7 +10,8 @@ from gpecore._base.types import Array
 from gpecore._physics.parts.base import Frame, LinearFlowBuilder, Motion
 from gpecore._physics.parts.reservoir import Dissipation
 from gpecore._physics.sector import Sector
-from gpecore._space.axis import modes_of, shaped
+from gpecore._space.axis import shaped
+from gpecore._space.oscillator import oscillator_of
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ class FrameDamping(Dissipation):
 
     def _along(self, motion: Motion, mass: float, values: Array, span: float) -> Array:
         """p / b + m b' y is a multiple of y, turned in phase space by a phase on each mode."""
-        modes = modes_of(self.frame.basis.axes[motion.axis])
-        at = motion.axis - self.frame.basis.dim
+        modes = oscillator_of(self.frame.basis.axes[motion.axis])
+        at = motion.axis - len(self.frame.basis.axes)
         of_y = mass * motion.rate
         of_p = modes.extent.wavenumber / modes.extent.reach / motion.width
-        turn = shaped(np.exp(1j * math.atan2(of_p, of_y) * np.arange(modes.n)), at)
+        turn = shaped(np.exp(1j * math.atan2(of_p, of_y) * modes.quanta), at)
         kinetic = (mass * motion.velocity + math.hypot(of_y, of_p) * modes.nodes) ** 2 / (2 * mass)
         half = shaped(np.exp(-span * mass * motion.potential / 2), at)
         turned = modes.backward(turn.conj() * modes.forward(half * values, at), at)

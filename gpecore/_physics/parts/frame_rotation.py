@@ -6,11 +6,13 @@ J. Sci. Comput. 86 (2021).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gpecore._base.types import Array
-from gpecore._physics.parts.base import Drift, HamiltonianBuilder, Part
+from gpecore._physics.parts.base import Drift, HamiltonianBuilder, Part, PointwiseFlowBuilder
+from gpecore._physics.parts.field import Field
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis, derivative_on
 
@@ -24,6 +26,8 @@ def _lever(basis: Basis, index: int) -> Array:
 
 def turning_rate(basis: Basis, psi: Array) -> Array:
     """(x ∂_y - y ∂_x) ψ, which is i L_z ψ."""
+    if (first := modes_of(basis.axes[0])).is_radial:
+        return 1j * first.charge * psi
     x, y = _lever(basis, 0), _lever(basis, 1)
     return np.asarray(x * derivative_on(basis, psi, 1) - y * derivative_on(basis, psi, 0))
 
@@ -82,3 +86,32 @@ class FrameRotation(Part):
             np.array([outer[0, 0], outer[0, 1], -outer[1, 1]]),
             np.array([inner[1, 1], inner[1, 0], -inner[0, 0]]),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class RoundRotation(Part):
+    """The same on a radial axis, where L_z is the axis's `charge`: a shift of the energy."""
+
+    source: str
+    omega: float
+    charge: int
+
+    pointwise = True
+
+    def add_to_hamiltonian(self, hamiltonian: HamiltonianBuilder) -> None:
+        hamiltonian.operators.append((self.source, partial(np.multiply, -self.omega * self.charge)))
+
+    def add_to_pointwise_flow(self, flow: PointwiseFlowBuilder) -> None:
+        flow.add_field(Field(None, -self.omega * self.charge))
+
+    def is_round(self, dim: int) -> bool:
+        return dim == 2
+
+    def lowering(self, heaviest: float) -> float:
+        return self.omega * self.charge
+
+    def follows_frame(self, axis: int, masses: Sequence[float]) -> bool:
+        return True
+
+    def fingerprint(self, times: list[float]) -> Sequence[float]:
+        return (self.omega,)

@@ -54,5 +54,8 @@ class ThermalNoise(Part):
     source: str
     temperature: float
 
+    def is_round(self, dim: int) -> bool:
+        return False
+
     def fingerprint(self, times: list[float]) -> Sequence[float]:
         return -4, self.temperature

@@ -21,6 +21,8 @@ USUAL_STRENGTH = 9600.0
 class Absorber(Term):
     """A loss within `width` of both ends of every open axis: all but rings and Sine axes.
 
+    A `Radial` axis has one end, at its rim.
+
     It reflects less than 1e-4 of a wave with ``12 < k * width < 200``, so make it two of the
     longest wavelengths wide. It needs a forward-only scheme.
 
@@ -58,12 +60,14 @@ class Absorber(Term):
             depth = np.maximum(
                 1 + (np.abs(x - (low + high) / 2) - (high - low) / 2) / self.width, 0
             )
-            if 2 * self.width >= high - low or np.count_nonzero(depth) < 6:
+            if 2 * self.width >= high - low or np.count_nonzero(depth[modes_of(axis).crossing]) < 6:
                 raise ValueError(
                     f"the Absorber's width = {self.width:g} must cover three nodes and less than "
                     f"half of axis {index}, {axis}: change one, or give a Loss with a profile"
                 )
-            depth = shaped(depth[slice(None) if index else slab_of(basis).own], index - dim)
+            depth = shaped(
+                depth[slice(None) if index else slab_of(basis).own], index - len(basis.axes)
+            )
             # A gentle start reflects little of slow waves, and a steep end stops fast ones.
             profile += (depth**3 + 15 * depth**10) / 16
         strength = self.strength or USUAL_STRENGTH / self.width**2

@@ -50,5 +50,5 @@ class AxisPotential(Term):
         assert f is not None
         if basis:
             own = np.asarray(line.profile)[slice(None) if axis else slab_of(basis).own]
-            profile = np.broadcast_to(shaped(own, axis - basis.dim), basis.shape)
+            profile = np.broadcast_to(shaped(own, axis - len(basis.axes)), basis.shape)
         return [Field(profile, component=self.component, axis=axis, function=lambda *x: f(x[axis]))]

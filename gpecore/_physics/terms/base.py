@@ -1,5 +1,6 @@
 """What a term is, and what the rest of the package may ask of one."""
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeAlias
@@ -14,10 +15,14 @@ from gpecore._physics.parts.amplitude import Amplitude
 from gpecore._physics.parts.base import Part
 from gpecore._physics.parts.convolution import Convolution
 from gpecore._physics.parts.field import Field
+from gpecore._physics.terms.round_profile import RoundProfile, symmetry_broken
+from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis
+from gpecore._space.cartesian import is_round
 from gpecore._space.functions import called_on
 
 Profile: TypeAlias = Callable[..., Any] | ArrayLike
+_PROFILES = "f", "profile"  # the names that a term may give to one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +30,7 @@ class Term:
     """Something added to an equation. It checks its arguments, and hands over its parts."""
 
     _at_most_one: ClassVar[bool] = False
+    _moves: ClassVar[bool] = False  # whether its profile takes the time too
     _needs: ClassVar[tuple[type, ...]] = ()  # other terms
     _why_not_on_spinor: ClassVar[str] = ""  # why not, if it cannot act on a spinor
     _remedy_at_rest: ClassVar[str] = ""  # what to do about it, if it has no states of rest
@@ -46,6 +52,22 @@ class Term:
         functions.
         """
         raise NotImplementedError
+
+    def _on_radius(self, basis: Basis) -> "Term":
+        """The term in the coordinates of a round basis. It refuses to break the symmetry."""
+        radial = modes_of(basis.axes[0]).dim
+        other = copy.copy(self)
+        if (axis := getattr(self, "axis", None)) is not None:
+            if axis < radial:
+                raise symmetry_broken(self, basis)
+            vars(other)["axis"] = axis + 1 - radial
+            return other
+        for name in _PROFILES:
+            if callable(f := getattr(self, name, None)):
+                vars(other)[name] = profile = RoundProfile(f, radial, self, basis)
+                if not self._moves:
+                    profile.check()
+        return other
 
     def _set(self, **values: object) -> None:
         """Keep checked arguments, and check `component` if the term has one."""
@@ -133,12 +155,17 @@ def check_at_rest(terms: Sequence[Term]) -> None:
 
 
 def parts_from(term: Term, basis: Basis | None, dim: int) -> list[Part]:
-    return term._parts(basis, dim)
+    if basis is None or not is_round(basis.axes):
+        return term._parts(basis, dim)
+    parts = term._on_radius(basis)._parts(basis, dim)
+    if not all(part.is_round(modes_of(basis.axes[0]).dim) for part in parts):
+        raise symmetry_broken(term, basis)
+    return parts
 
 
 def fit_any_basis(terms: Sequence[Term]) -> bool:
     """Whether the terms can be sampled on any basis, as arrays on one set of nodes cannot."""
-    given = (getattr(term, name, None) for term in terms for name in ("f", "profile"))
+    given = (getattr(term, name, None) for term in terms for name in _PROFILES)
     return not any(isinstance(value, np.ndarray) and value.ndim for value in given)
 
 

@@ -9,6 +9,7 @@ from gpecore._base.types import Reals
 from gpecore._physics.parts.base import Part
 from gpecore._physics.parts.field import Field
 from gpecore._physics.terms.base import Term, sampled
+from gpecore._physics.terms.round_profile import RoundProfile
 from gpecore._space.basis import Basis
 
 
@@ -30,6 +31,7 @@ class MovingPotential(Term):
     f: Callable[..., Any]
     component: int | None = None
 
+    _moves = True
     _remedy_at_rest = "Leave it out, or give its value at the start as a Potential."
 
     def __post_init__(self) -> None:
@@ -42,4 +44,5 @@ class MovingPotential(Term):
         def profile(t: float) -> Reals:
             return sampled(f"the MovingPotential's f at t = {t:g}", self.f, basis, t)
 
-        return [Field(profile, component=self.component, function=self.f)]
+        guard = self.f.check if isinstance(self.f, RoundProfile) else None
+        return [Field(profile, component=self.component, function=self.f, guard=guard)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gpecore._base import checks
 from gpecore._physics.parts.base import Part
-from gpecore._physics.parts.frame_rotation import FrameRotation
+from gpecore._physics.parts.frame_rotation import FrameRotation, RoundRotation
 from gpecore._physics.terms.base import Term
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis
@@ -14,7 +14,7 @@ from gpecore._space.basis import Basis
 class Rotation(Term):
     """Adds ``-omega L_z``, with ``L_z = -i (x ∂_y - y ∂_x)``: the equation in the rotating frame.
 
-    The x and y axes must be Hermite or Fourier axes.
+    The x and y axes must be Hermite or Fourier axes, or one `Radial` axis.
 
     Parameters
     ----------
@@ -34,6 +34,8 @@ class Rotation(Term):
             raise ValueError("terms holds a Rotation, which needs dim = 2 or 3")
 
     def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
+        if basis and (first := modes_of(basis.axes[0])).is_radial:
+            return [RoundRotation("Rotation", self.omega, first.charge)] if self.omega else []
         if basis and any(not modes_of(axis).has_momentum or axis.n < 8 for axis in basis.axes[:2]):
             raise ValueError(
                 "Rotation needs a basis whose x and y are Hermite or Fourier axes of 8 nodes or "

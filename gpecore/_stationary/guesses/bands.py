@@ -47,7 +47,7 @@ def _running_wave(model: Model, profile: Array, masses: Reals) -> tuple[Reals, c
     basis = model.basis
     profile = np.broadcast_to(profile, basis.shape)
     weights = masses * np.abs(profile)
-    vector = np.zeros(basis.dim)
+    vector = np.zeros(len(basis.axes))
     for index, x in enumerate(basis.nodes):
         own, shares = (np.moveaxis(each, index, -1) for each in (profile, weights))
         if shares[..., 1:].any():
@@ -62,7 +62,7 @@ def _running_wave(model: Model, profile: Array, masses: Reals) -> tuple[Reals, c
 
 def _unwound(model: Model, masses: Reals) -> tuple[Reals, Array]:
     """The components' offsets of momentum, and the couplings that are uniform under them."""
-    still = np.zeros(model.basis.dim)
+    still = np.zeros(len(model.basis.axes))
     links = [(still, constant_matrix(model))]
     for link in model.local_couplings:
         vector, amplitude = still, 1.0 + 0j
@@ -93,7 +93,7 @@ class Bands:
         self._offsets = offsets
         self._matrix = matrix
         heaviest = max(model.atomic_masses)
-        speeds = [model.drift_speed(index) for index in range(model.basis.dim)]
+        speeds = [model.drift_speed(index) for index in range(len(model.basis.axes))]
         self._reaches = 1.1 * (heaviest * np.array(speeds) + np.abs(offsets).max(axis=0))
         # On a ring a wave must join up, so its momentum has steps.
         self._steps = np.array(
@@ -101,9 +101,7 @@ class Bands:
                 2 * math.pi / modes.length
                 if modes.periodic and (modes.closed or not gamma)
                 else 0.0
-                for modes, gamma in zip(
-                    map(modes_of, model.basis.axes), model.eq.gamma, strict=True
-                )
+                for modes, gamma in zip(map(modes_of, model.basis.axes), model.gammas, strict=True)
             ]
         )
         self._minima = self._band_minima()

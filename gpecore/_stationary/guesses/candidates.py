@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from gpecore._base.limits import TooLarge
 from gpecore._base.types import Reals
 from gpecore._physics.equation import Equation
 from gpecore._resolution.at_rest import cloud_extent, first_basis
+from gpecore._resolution.choose import UNBOUNDED
+from gpecore._space.axis import Axis
 from gpecore._space.basis import Basis
 from gpecore._space.extent import Extent
 from gpecore._stationary.guesses.landscape import Landscape
@@ -162,7 +164,7 @@ def _rival_sites(survey: Survey, masses: Reals) -> list[Site]:
     ][:MOST_RIVALS]
 
 
-def _holding(landscape: Landscape, extents: Sequence[Extent]) -> Basis:
+def _holding(landscape: Landscape, first: Axis, extents: Sequence[Extent]) -> Basis:
     """The first basis for extents that were found for atoms of mass 1 at rest."""
     masses = landscape.parts.atomic_masses
     fitted = []
@@ -173,19 +175,20 @@ def _holding(landscape: Landscape, extents: Sequence[Extent]) -> Basis:
         grown = extent.grown(wider, finer) if (wider, finer) != (1, 1) else extent
         drift = max(masses) * landscape.parts.drift_speed(index)
         fitted.append(grown._replace(wavenumber=grown.wavenumber + 1.3 * drift))
-    return first_basis(fitted)
+    return first_basis(fitted, first)
 
 
-def candidates_for(eq: Equation, masses: Reals) -> Candidates:
+def candidates_for(eq: Equation, masses: Reals, first: Axis = UNBOUNDED) -> Candidates:
     """The candidates. The first holds every well that may be occupied, and the others one site
-    each.
+    each. Their first axes are of the kind of `first`.
     """
     landscape = Landscape(eq)
+    holding = partial(_holding, landscape, first)
     load = cubic_load(landscape.parts, masses)
     attracts = landscape.attracts
     if not landscape.has_fields and (all(eq.gamma) or not attracts or eq.dim == 1):
         return Candidates(
-            [Candidate(_holding(landscape, _harmonic_extents(landscape, load)), None)],
+            [Candidate(holding(_harmonic_extents(landscape, load)), None)],
             False,
             math.inf,
         )
@@ -218,18 +221,16 @@ def candidates_for(eq: Equation, masses: Reals) -> Candidates:
         whole = _hull([whole, rivals[0][0]])
     candidates = []
     try:
-        candidates.append(Candidate(_holding(landscape, whole), None, held))
+        candidates.append(Candidate(holding(whole), None, held))
     except TooLarge:
         if load > 0 or len(groups) > 1:
             raise
         # Without repulsion the cloud has no reason to share itself out.
-        candidates += [Candidate(_holding(landscape, one), None) for one in groups[0][:MOST_RIVALS]]
+        candidates += [Candidate(holding(one), None) for one in groups[0][:MOST_RIVALS]]
     if rivals and landscape.convolutions:
         candidates[0] = candidates[0]._replace(site=sites[0])
     if not repels:
-        candidates += [
-            Candidate(_holding(landscape, e), site) for e, site in rivals if e is not whole
-        ]
+        candidates += [Candidate(holding(e), site) for e, site in rivals if e is not whole]
     leaks = (
         s.landscape.escape
         for s in surveys

@@ -44,7 +44,7 @@ class Landscape:
         self.attracts = may_attract(parts)
         self.modulated = may_be_modulated(parts)
         # Atoms that turn with the frame feel the centrifugal potential.
-        self._stiffness = [
+        self.stiffness = [
             parts.atomic_masses[component] * (g * g - self.omega**2 * (k < 2))
             for k, g in enumerate(eq.gamma)
         ]
@@ -68,7 +68,7 @@ class Landscape:
         """The trap and the centrifugal potential, plus the values of some terms."""
         total = np.zeros([x.size for x in mesh])
         with np.errstate(all="ignore"):
-            for stiffness, x in zip(self._stiffness, mesh, strict=True):
+            for stiffness, x in zip(self.stiffness, mesh, strict=True):
                 if stiffness:
                     total += 0.5 * stiffness * x**2
             for values in terms:

@@ -65,7 +65,7 @@ def patterned(model: Model, smooth: Array) -> Iterator[Family]:
     rotons = []
     widths = []
     for axis, x in zip(basis.axes, basis.mesh, strict=True):
-        center = float((shares * x).sum())
+        center = 0.0 if modes_of(axis).is_radial else float((shares * x).sum())
         middle = modes_of(axis).middle
         widths.append(math.sqrt((shares * (x - center) ** 2).sum()) or 1e-300)
         offsets.append(x - (middle if abs(center - middle) < 0.2 * widths[-1] else center))
@@ -99,6 +99,6 @@ def patterned(model: Model, smooth: Array) -> Iterator[Family]:
         pattern = sum(sign * np.cos(phase) for sign, phase in zip(signs, phases, strict=True))
         return [smooth * np.exp(CONTRAST * pattern / math.sqrt(len(waves)))]
 
-    for lattice in _lattices(soft, basis.dim) if soft else []:
+    for lattice in _lattices(soft, len(basis.axes)) if soft else []:
         for gap in (False, True)[: 1 if all(steps[k] for k in soft) else 2]:
             yield Family(partial(member, lattice, gap), PATIENCE, PATIENCE)

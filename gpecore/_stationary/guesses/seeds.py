@@ -9,7 +9,8 @@ from gpecore._base.types import Array, Reals
 from gpecore._physics.collapse import is_convex, may_attract
 from gpecore._physics.hamiltonian import Hamiltonian, Point, hamiltonian_for
 from gpecore._physics.model import Model
-from gpecore._space.axis import modes_of
+from gpecore._space.axis import modes_of, shaped
+from gpecore._space.cartesian import per_direction
 from gpecore._space.functions import local_minima
 from gpecore._space.spectral import outer_product
 from gpecore._stationary.guesses.sites import Site
@@ -37,22 +38,28 @@ def envelope_of(model: Model, masses: Reals) -> Reals:
     logarithm = np.zeros(())
     walls = np.ones(())
     frequencies = []
-    for axis, gamma, x in zip(basis.axes, model.eq.gamma, basis.mesh, strict=True):
+    for axis, gamma, x in zip(basis.axes, model.gammas, basis.mesh, strict=True):
         modes = modes_of(axis)
         # With no trap, an unbounded axis has the frequency of its own lowest mode.
-        frequencies.append(gamma or 2 * modes.lowest_level * modes.holds_trap)
+        frequencies.append(
+            gamma or (modes.lowest_level / modes.levels[0] if modes.holds_trap else 0)
+        )
         if gamma:
             logarithm = logarithm - 0.5 * gamma * min(model.atomic_masses) * x**2
         else:
             logarithm = logarithm - 0.5 * frequencies[-1] * (x - modes.middle) ** 2
+        if modes.charge:
+            logarithm = logarithm + abs(modes.charge) * np.log(x)
         if modes.closed and not modes.periodic:
             walls = walls * np.cos(np.pi * (x - modes.middle) / modes.length)
+    frequencies = [*per_direction(basis.axes, frequencies)]
     frequency = sum(frequencies) / basis.dim or _well_frequency(hamiltonian)
     plain = hamiltonian.potential is None and not model.rotation
     # β N times the Gaussian's peak density: the interaction energy that it would have.
     peak = load * math.prod(math.sqrt(f / math.pi) for f in frequencies)
-    if not (plain and (peak < 3 * frequency or not all(model.eq.gamma))):
-        potentials = hamiltonian.effective_potential
+    if not (plain and (peak < 3 * frequency or not all(model.gammas))):
+        barrier = shaped(np.asarray(modes_of(basis.axes[0]).centrifugal), -len(basis.axes))
+        potentials = hamiltonian.effective_potential + barrier
         logarithms = []
         for potential in potentials:
             level = filling_level(potential, basis.weights, max(load, 0.0))
@@ -60,7 +67,7 @@ def envelope_of(model: Model, masses: Reals) -> Reals:
             edge = 0.35 * frequency * max(3.0, (level - potential.min()) / frequency) ** (1 / 3)
             depth = np.maximum((level - potential) / edge, -600)
             logarithms.append(0.5 * np.log(np.logaddexp(0, depth)))
-        if not plain and load <= 0 and not all(model.eq.gamma):
+        if not plain and load <= 0 and not all(model.gammas):
             logarithm = np.array(logarithms) + 0.5 * logarithm  # a shallow well does not bound it
         else:
             logarithm = np.array(logarithms)
@@ -88,7 +95,7 @@ def has_one_minimum(model: Model) -> bool:
 
 def _is_centred(model: Model) -> bool:
     """Whether the cloud has no place to be but the middle of the basis."""
-    traps = zip(model.basis.axes, model.eq.gamma, strict=True)
+    traps = zip(model.basis.axes, model.gammas, strict=True)
     uniform = all(field.profile is None for field in model.fields)
     return uniform and all(gamma or not modes_of(axis).periodic for axis, gamma in traps)
 
@@ -102,7 +109,7 @@ class _Moments:
         self.offsets = []
         self.widths = []
         for axis, x in zip(model.basis.axes, model.basis.mesh, strict=True):
-            centre = float((shares * x).sum())
+            centre = 0.0 if modes_of(axis).is_radial else float((shares * x).sum())
             width = math.sqrt((shares * (x - centre) ** 2).sum()) or 1.0
             # Near the middle means at it, so that a symmetric problem gets a symmetric seed.
             centre = (
@@ -150,6 +157,9 @@ def gaussian(model: Model, center: Iterable[float], widths: Iterable[float]) -> 
 
 def at_site(model: Model, site: Site) -> Reals:
     """The Gaussian of a site on the nodes, the same in every component."""
+    if (radial := modes_of(model.basis.axes[0]).dim) > 1:  # off the axis it becomes a ring
+        center = math.hypot(*site.center[:radial]), *site.center[radial:]
+        return gaussian(model, center, (site.widths[:radial].min(), *site.widths[radial:]))
     if site.form is None:
         return gaussian(model, site.center, site.widths)
     offsets = [x - center for x, center in zip(model.basis.mesh, site.center, strict=True)]
@@ -166,10 +176,10 @@ def _droplets(model: Model, masses: Reals) -> Iterator[Array]:
     centers = [np.array([modes_of(axis).middle for axis in basis.axes])] * _is_centred(model)
     for values in [] if centers else [potential, *(f.at(0) for f in model.fields if f.power)]:
         if isinstance(values, np.ndarray):
-            dips = local_minima(values)
+            dips = local_minima(values[modes_of(basis.axes[0]).crossing])[-len(values) :]
             for place in np.argwhere(dips)[np.argsort(values[dips])[:MOST_DROPLETS]]:
                 centers.append(np.array([x[k] for x, k in zip(basis.nodes, place, strict=True)]))
-    spacings = np.array([axis.weights.min() for axis in basis.axes])
+    spacings = np.array([modes_of(axis).spacings.min() for axis in basis.axes])
     sizes = spacings * 1.4 ** np.arange(-1, math.log(max(basis.shape) / 2, 1.4))[:, None]
     found = []
     for center in centers:
@@ -177,7 +187,7 @@ def _droplets(model: Model, masses: Reals) -> Iterator[Array]:
         for index, widths in enumerate(sizes):
             psi = hamiltonian.normalized(gaussian(model, center, widths) + 0j, masses.tolist())
             density = psi.real**2
-            energies[index] = masses.sum() * sum(0.25 / widths**2)
+            energies[index] = masses.sum() * sum(per_direction(basis.axes, 0.25 / widths**2))
             energies[index] += sum(hamiltonian.nonlinear_energies(psi).values())
             energies[index] += basis.integrate(potential * density.sum(axis=0))
         found += [(energies[k], center, sizes[k]) for k in np.flatnonzero(local_minima(energies))]

@@ -3,14 +3,15 @@ Gaussians.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite import hermgauss
 
 from gpecore._base.types import Reals
+from gpecore._physics.parts.field import Field
 from gpecore._space.functions import local_minima
 from gpecore._stationary.guesses.landscape import Landscape, values_of
 from gpecore._stationary.guesses.survey import MOST_DIPS, Survey, Well
@@ -30,43 +31,64 @@ class Site(NamedTuple):
     form: Reals | None = None  # twice the density's covariance, if that is tilted
 
 
-def _gaussian(
-    landscape: Landscape, masses: Reals, center: Reals, own: Reals, frame: Reals | None = None
-) -> tuple[Site, float]:
-    """The site of a Gaussian with the widths `own` along the columns of `frame`, and the energy of
-    its interactions.
-    """
-    nodes, weights = _RULE
-    mass = float(masses.sum())
-    form = np.diag(own**2) if frame is None else frame * own**2 @ frame.T
-    widths = own if frame is None else np.sqrt(form.diagonal())
+@dataclass(frozen=True)
+class _Gaussians:
+    """Those about one centre, whose axes are the columns of any `frame`."""
 
-    def mean(f: Callable[[Sequence[Reals]], Reals], power: float) -> float:
-        """The mean of f, weighted by the density to this power."""
-        values = f(np.ix_(*(center[:, None] + widths[:, None] * nodes / math.sqrt(power))))
-        for _ in widths:
-            values = values @ weights
-        return float(values)
+    landscape: Landscape
+    masses: Reals
+    center: Reals
+    frame: Reals | None
 
-    peak = mass / np.prod(math.sqrt(math.pi) * own)
-    parts = [cubic_strength(landscape.beta, masses) * peak / 2 ** (1 + landscape.dim / 2)]
-    for field in landscape.nonlinearities:
-        power = 1 + field.power / 2
-        size = field.strength if field.function is None else mean(partial(values_of, field), power)
-        parts.append(size * peak ** (power - 1) / power ** (1 + landscape.dim / 2))
-    for part in landscape.convolutions:
-        strength = part.at(0) * cubic_strength(part.between(len(landscape.beta)), masses)
-        parts.append(strength * mass * part.kernel.self_energy(form / 2))
-    energy = float((0.25 / own**2).sum()) + mean(landscape.potential, 1) + sum(parts)
-    tilted = None if frame is None else form
-    return Site(center, widths, energy, sum(map(abs, parts)), tilted), sum(parts)
+    def _forms(self, sizes: Reals) -> Reals:
+        frame = np.eye(len(self.center)) if self.frame is None else self.frame
+        return np.asarray(frame * sizes[:, None] ** 2 @ frame.T)
+
+    def _means(self, field: Field, widths: Reals, power: float) -> Reals:
+        """Of a field, weighted by each one's density to this power."""
+        nodes, weights = _RULE
+        means = []
+        for own in widths / math.sqrt(power):
+            values = values_of(field, np.ix_(*(self.center[:, None] + own[:, None] * nodes)))
+            for _ in own:
+                values = values @ weights
+            means.append(values)
+        return np.array(means)
+
+    def energies(self, sizes: Reals) -> tuple[Reals, Reals]:
+        """For each row of widths along their axes: its energy, and that of each interaction."""
+        landscape, masses = self.landscape, self.masses
+        mass = float(masses.sum())
+        forms = self._forms(sizes)
+        widths = np.sqrt(forms.diagonal(axis1=1, axis2=2))
+        peaks = mass / np.prod(math.sqrt(math.pi) * sizes, axis=1)
+        parts = [cubic_strength(landscape.beta, masses) * peaks / 2 ** (1 + landscape.dim / 2)]
+        for field in landscape.nonlinearities:
+            power = 1 + field.power / 2
+            size = field.at(0) if field.function is None else self._means(field, widths, power)
+            parts.append(size * peaks ** (power - 1) / power ** (1 + landscape.dim / 2))
+        for part in landscape.convolutions:
+            strength = part.at(0) * cubic_strength(part.between(len(landscape.beta)), masses)
+            each = [part.kernel.self_energy(form / 2) for form in forms]
+            parts.append(strength * mass * np.array(each))
+        felt = (self.center**2 + widths**2 / 2) @ landscape.stiffness / 2
+        felt += sum(self._means(field, widths, 1) for field in landscape.potentials)
+        felt[np.isnan(felt)] = np.inf
+        return (0.25 / sizes**2).sum(axis=1) + felt + sum(parts), np.array(parts)
+
+    def site(self, own: Reals) -> Site:
+        energies, parts = self.energies(own[None])
+        (form,) = self._forms(own[None])
+        tilted = None if self.frame is None else form
+        widths = np.sqrt(form.diagonal())
+        return Site(self.center, widths, float(energies[0]), float(np.abs(parts).sum()), tilted)
 
 
-def _best_sizes(make: Callable[[Reals], tuple[Site, float]], sizes: Reals) -> Reals:
+def _best_sizes(gaussians: _Gaussians, sizes: Reals) -> Reals:
     """The sizes whose energy, or that of whose attraction, is least among their neighbours."""
     with np.errstate(all="ignore"):
-        found = [make(widths) for widths in sizes]
-        energies, interactions = np.transpose([(site.energy, own) for site, own in found])
+        energies, parts = gaussians.energies(sizes)
+        interactions = parts.sum(axis=0)
         slack = 1e-12 * np.abs(energies)
         best = local_minima(energies) & (np.roll(energies, -1) > energies + slack)
     for index in np.flatnonzero(local_minima(interactions) & (interactions < 0)):
@@ -74,12 +96,12 @@ def _best_sizes(make: Callable[[Reals], tuple[Site, float]], sizes: Reals) -> Re
     return np.asarray(sizes[best & np.isfinite(energies)])
 
 
-def _reshaped(make: Callable[[Reals], tuple[Site, float]], widths: Reals) -> Site | None:
+def _reshaped(gaussians: _Gaussians, widths: Reals) -> Site | None:
     """The Gaussian of locally least energy over all its widths, unless they run away."""
     from scipy.optimize import minimize
 
     def energy(logs: Reals) -> float:
-        return float(np.nan_to_num(make(widths * np.exp(logs))[0].energy, nan=np.inf))
+        return float(np.nan_to_num(gaussians.site(widths * np.exp(logs)).energy, nan=np.inf))
 
     dim = len(widths)
     scale = float((widths**-2).sum())
@@ -88,10 +110,9 @@ def _reshaped(make: Callable[[Reals], tuple[Site, float]], widths: Reals) -> Sit
         logs = minimize(
             energy, np.zeros(dim), method="Nelder-Mead", bounds=[(-4, 4)] * dim, options=options
         ).x
-        held = np.abs(logs).max() < 3.9 and min(energy(logs - 0.2), energy(logs + 0.2)) > energy(
-            logs
-        )
-    return make(widths * np.exp(logs))[0] if held else None
+        is_least = min(energy(logs - 0.2), energy(logs + 0.2)) > energy(logs)
+        held = is_least and np.abs(logs).max() < 3.9
+    return gaussians.site(widths * np.exp(logs)) if held else None
 
 
 def sites_at(landscape: Landscape, well: Well, masses: Reals) -> Iterator[Site]:
@@ -107,7 +128,7 @@ def sites_at(landscape: Landscape, well: Well, masses: Reals) -> Iterator[Site]:
     factors = 1.3 ** (np.arange(-30, 22) if closed.all() else np.arange(-70, 71))[:, None]
     frames = [None, *(p.kernel.frame for p in landscape.convolutions if p.kernel.frame is not None)]
     for frame in frames:
-        make = partial(_gaussian, landscape, masses, well.center, frame=frame)
+        gaussians = _Gaussians(landscape, masses, well.center, frame)
         families = [shape * factors]
         if closed.any() and not closed.all():
             families.append(shape * np.where(closed, 1, factors))
@@ -116,13 +137,15 @@ def sites_at(landscape: Landscape, well: Well, masses: Reals) -> Iterator[Site]:
         ):
             needles = [stretch**along for stretch in STRETCHES for along in np.eye(landscape.dim)]
             families += [usual * needle * factors for needle in needles]
-        starts = [widths for sizes in families for widths in _best_sizes(make, sizes)]
+        starts = [widths for sizes in families for widths in _best_sizes(gaussians, sizes)]
         if landscape.convolutions:
-            starts.sort(key=lambda widths: make(widths)[0].energy)
-            if settled := [*filter(None, (_reshaped(make, widths) for widths in starts[:4]))]:
+            starts.sort(key=lambda widths: gaussians.site(widths).energy)
+            if settled := [*filter(None, (_reshaped(gaussians, widths) for widths in starts[:4]))]:
                 yield from settled
                 continue
-        yield from (make(widths)[0] for widths in starts[: 1 if landscape.convolutions else None])
+        yield from (
+            gaussians.site(widths) for widths in starts[: 1 if landscape.convolutions else None]
+        )
 
 
 def gathering_sites(survey: Survey, masses: Reals) -> list[Site]:

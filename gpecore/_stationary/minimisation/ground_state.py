@@ -13,16 +13,21 @@ from gpecore._base.pace import Pace, TimeUp
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model, Parts
 from gpecore._physics.terms.base import fit_any_basis
+from gpecore._resolution.choose import UNBOUNDED
 from gpecore._resolution.errors import error_limit
 from gpecore._resolution.quadrature import in_modes_of, integrating_basis
+from gpecore._resolution.round_functions import radius_for
 from gpecore._results.results import GroundState
+from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis, marked, slab_of
 from gpecore._space.collective import collective
+from gpecore._space.radial import Radial
 from gpecore._space.slabs import WHOLE
 from gpecore._space.states import State
 from gpecore._space.transfer import unframed
 from gpecore._stationary import problem
 from gpecore._stationary.guesses.candidates import candidates_for
+from gpecore._stationary.minimisation.charges import with_best_charge
 from gpecore._stationary.minimisation.magnetized import checked_magnetization
 from gpecore._stationary.minimisation.search import Search
 from gpecore._stationary.minimisation.settling import REMEDY, lowest_of, resolved, settled
@@ -46,6 +51,7 @@ def ground_state(
     magnetization: float | None = None,
     progress: bool = False,
     max_seconds: float | None = None,
+    symmetry: str | None = None,
 ) -> GroundState:
     """Minimise the energy at a given mass, by preconditioned conjugate gradients.
 
@@ -74,6 +80,9 @@ def ground_state(
         Show the iterations, the basis, and the time that is left on it.
     max_seconds : float, optional
         Past this wall-clock time, stop with a `ConvergenceError` that holds the best state so far.
+    symmetry : {"axial", "spherical"}, optional
+        Pick a basis with a `Radial` axis, and find the lowest state with that symmetry. Under
+        `Rotation` it has the best charge. A state that is not round may be lower.
 
     Returns
     -------
@@ -99,8 +108,13 @@ def ground_state(
     basis = None if basis is None else marked(basis, False)
     if isinstance(basis, Basis):
         problem.require_memory_at_rest(eq, basis)
+    radius = radius_for(symmetry, eq.dim)
+    if radius and isinstance(basis, Basis) and modes_of(basis.axes[0]).dim != radius.dim:
+        raise ValueError(f"symmetry is {symmetry!r}, which {basis} lacks: leave out one of the two")
     if seed is not None:
-        seed = unframed(problem.checked_seed(eq, seed, basis))  # no state of rest has that flow
+        # No state of rest has a frame's flow.
+        seed = unframed(problem.checked_seed(eq, seed, basis, symmetry))
+        seed = problem.made_round(seed, radius) if radius and automatic else seed
         basis = (
             marked(seed.basis, any_basis and not slab_of(seed.basis).split) if automatic else basis
         )
@@ -118,14 +132,18 @@ def ground_state(
                 slab.team.meet((masses, tol, budget, mean_spin, seed and seed.basis, pace.limit))
                 descent = start(search, model, seed or seed_for(model, search, 0.0), False)
                 return problem.judged(model, search.relax(descent), given_tol)
-            return _on_whole_basis(search, basis, seed, automatic, given_tol)
+            return _on_whole_basis(search, basis, seed, automatic, given_tol, radius)
         except TimeUp as stopped:
             raise search.overrun(stopped.args[0], pace) from None
 
 
-def _on_modes(search: Search, parts: Parts, seed: State | None) -> tuple[Model, GroundState]:
+def _on_modes(
+    search: Search, parts: Parts, seed: State | None, radius: Radial | None
+) -> tuple[Model, GroundState]:
     """The modes of a cutoff are all there is, so the basis need only integrate the terms."""
     like = seed.basis if seed else None
+    if radius and not like:
+        like = Basis(radius, *[UNBOUNDED] * (parts.eq.dim - radius.dim))
     model = Model(search.eq, integrating_basis(parts, like, search.masses.sum(), search.tol))
     result = search.relax(start(search, model, seed and in_modes_of(model, seed), False))
     basis = integrating_basis(parts, like, result.state, search.tol)
@@ -141,14 +159,15 @@ def _on_whole_basis(
     seed: State | None,
     automatic: bool,
     given_tol: float | None,
+    radius: Radial | None,
 ) -> GroundState:
-    """If the basis is `automatic`, it is at most the seed's."""
+    """If the basis is `automatic`, it is at most the seed's. `radius` is of any symmetry."""
     eq = search.eq
     masses = search.masses
     any_basis = fit_any_basis(eq.terms)
     escape = np.inf
     if automatic and any_basis and (parts := Parts(eq)).cutoff:
-        return problem.judged(*_on_modes(search, parts, seed), given_tol)
+        return problem.judged(*_on_modes(search, parts, seed, radius), given_tol)
     if basis is not None:
         descent = start(search, Model(eq, basis), seed, any_basis and not automatic)
         if automatic and any_basis:
@@ -157,12 +176,13 @@ def _on_whole_basis(
         raise ValueError("eq has a term given as an array on nodes: pass their basis too")
     else:
         try:
-            found = candidates_for(eq, masses)
+            found = candidates_for(eq, masses, radius or UNBOUNDED)
         except TooLarge as reason:
             raise ValueError(
                 f"eq is too large to solve with no basis given: {reason}. {REMEDY}"
             ) from None
         descent = lowest_of(search, found)
+        descent = with_best_charge(search, descent) if radius else descent
         escape = found.escape
     limit = error_limit(given_tol) if automatic and any_basis else np.inf
     trial = resolved(search, descent, limit, seed is not None)

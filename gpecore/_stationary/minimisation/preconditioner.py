@@ -5,6 +5,7 @@ import numpy as np
 from gpecore._base.types import Array, Reals
 from gpecore._physics.hamiltonian import Hamiltonian
 from gpecore._space import spectral
+from gpecore._space.cartesian import per_direction
 from gpecore._stationary.minimisation.soft_fields import SoftFields
 from gpecore._stationary.separable import Separable
 
@@ -54,7 +55,7 @@ class Preconditioner:
         field = h.mean_field(density)
         mass = float(h.sector.integrate(density).sum())
         mean = float(h.sector.integrate(np.abs(field) * density).sum()) / mass
-        zero_point = sum(h.gammas) / 2
+        zero_point = sum(per_direction(h.model.basis.axes, h.gammas)) / 2
         plain = (
             h.potential is None
             and all(h.gammas)

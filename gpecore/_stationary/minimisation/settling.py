@@ -196,7 +196,7 @@ def settled(
         descent.hamiltonian.model.basis,
         settling.target,
         settings.SETTLING_GROWTH,
-        favours=favours_at_rest(search.eq.dim),
+        favours=favours_at_rest(len(descent.hamiltonian.model.basis.axes)),
         rounds=settings.MOST_SETTLING_ROUNDS,
         most_nodes=settings.MOST_NODES_AT_REST,
         stops_on_stall=False,
@@ -256,6 +256,6 @@ def resolved(search: Search, descent: Descent, limit: float, seeded: bool) -> Tr
         first,
         target,
         settings.REST_GROWTH,
-        favours=favours_at_rest(first.dim),
+        favours=favours_at_rest(len(first.axes)),
         most_nodes=settings.MOST_NODES_AT_REST,
     )

@@ -53,7 +53,7 @@ class HessianPreconditioner:
             matrices.append((energies, values * line.weights, np.ascontiguousarray(values.T)))
         modes = Separable(h, matrices)
         energies = modes.energies if h.unit_masses else modes.energies / h.atomic_masses
-        self._inverse = modes.function(1 / (energies + shift + offset))
+        self.inverse = modes.function(1 / (energies + shift + offset))
         self._scale = np.sqrt((below + knee) / (soft + knee))
         self._extra: Reals | None = None
         if side >= 0:
@@ -64,7 +64,7 @@ class HessianPreconditioner:
                 self._direction = psi / np.sqrt(total)
                 self._extra = stiff.min(axis=0) - self._scale.min(axis=0)
 
-    def _scaled(self, values: Array) -> Array:
+    def scaled(self, values: Array) -> Array:
         """D times the values. A change of the total density is stiffer than any other."""
         result: Array = self._scale * values
         if self._extra is not None:
@@ -73,4 +73,4 @@ class HessianPreconditioner:
         return result
 
     def __call__(self, values: Array) -> Array:
-        return self._projected(self._scaled(self._inverse(self._scaled(self._projected(values)))))
+        return self._projected(self.scaled(self.inverse(self.scaled(self._projected(values)))))

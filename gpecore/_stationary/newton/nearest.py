@@ -69,8 +69,8 @@ class NearestSearch:
     def _widened(self, model: Model, seed: State, masses: Reals) -> State:
         """The seed, stretched along the axes of the trap for as long as that lowers its energy."""
         best, least = seed, self._at_masses(model, seed, masses).energy
-        for factor in STRETCHES if any(model.eq.gamma) else ():
-            pairs = zip(seed.basis.axes, model.eq.gamma, strict=True)
+        for factor in STRETCHES if any(model.gammas) else ():
+            pairs = zip(seed.basis.axes, model.gammas, strict=True)
             axes = (modes_of(a).resized(a.n, factor) if gamma else a for a, gamma in pairs)
             trial = carried_over(adopted(Basis(*axes), seed.psi, seed.t), seed.basis)
             if not (energy := self._at_masses(model, trial, masses).energy) < least:

@@ -9,15 +9,33 @@ from gpecore._base.pace import Pace
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
 from gpecore._physics.projected import mode_space
-from gpecore._physics.terms.base import check_at_rest
+from gpecore._physics.terms.base import check_at_rest, fit_any_basis
 from gpecore._resolution import settings
 from gpecore._resolution.report import resolution_warning
 from gpecore._results.results import Spectrum, parameters_of
 from gpecore._space.accepting import HasState
+from gpecore._space.axis import modes_of
 from gpecore._space.basis import refuse_split
 from gpecore._space.collective import collective
+from gpecore._space.radial import MOST_CHARGE
 from gpecore._space.states import State, nonzero_mass
 from gpecore._stationary.spectra.mode_search import ModeSearch
+
+
+def _checked_angular_momentum(model: Model, given: object) -> int:
+    modes = modes_of(model.basis.axes[0])
+    most = MOST_CHARGE - abs(modes.charge)
+    if not (m := checks.integer("angular_momentum", given, 0 if modes.dim == 3 else -most, most)):
+        return 0
+    if not modes.is_radial:
+        raise ValueError(
+            "angular_momentum needs a state on a Radial axis: find it with symmetry=, or leave "
+            "angular_momentum out for the modes of every kind"
+        )
+    if model.cutoff or (modes.charge and not fit_any_basis(model.eq.terms)):
+        culprit = "a Cutoff" if model.cutoff else "a vortex with a term that is given as an array"
+        raise ValueError(f"angular_momentum must be 0 for {culprit}: use Cartesian axes")
+    return m
 
 
 @collective
@@ -31,6 +49,7 @@ def bogoliubov(
     progress: bool = False,
     threads: int | None = None,
     max_seconds: float | None = None,
+    angular_momentum: int = 0,
 ) -> Spectrum:
     """The slowest modes of small motion about a stationary state.
 
@@ -51,6 +70,8 @@ def bogoliubov(
     threads : int, optional
     max_seconds : float, optional
         Past this wall-clock time, stop with a `ConvergenceError`. At least one iteration is taken.
+    angular_momentum : int
+        On a `Radial` axis, the modes' m about the state's own charge, or their ℓ on a sphere.
 
     Returns
     -------
@@ -73,8 +94,9 @@ def bogoliubov(
     check_at_rest(eq.terms)
     refuse_split(state.basis, "bogoliubov")
     nonzero_mass(state, "state")
+    angular_momentum = _checked_angular_momentum(model, angular_momentum)
     size = int(mode_space(model).exist.sum()) if model.cutoff else state.psi.size
-    most = size - np.count_nonzero(model.membership @ state.masses)
+    most = size - np.count_nonzero(model.membership @ state.masses) * (not angular_momentum)
     if (count := checks.integer("count", count, 1)) > most:
         remedy = "raise the cutoff" if model.cutoff else "use more nodes"
         raise ValueError(f"count is {count}, but this basis has {most} modes: {remedy}")
@@ -86,7 +108,9 @@ def bogoliubov(
         serial_blas,
         pace.showing(shown, "{percentage:3.0f}%|{bar}| {n}/{total} modes", total=count),
     ):
-        found = ModeSearch(count, tol, budget, threads, pace).modes_of(model, state)
+        found = ModeSearch(count, tol, budget, threads, pace, angular_momentum).modes_of(
+            model, state
+        )
     values, u, v, residuals = map(np.array, zip(*(found.converged or found.modes), strict=True))
     shape = (-1, *state.psi.shape)
     error = found.error
@@ -99,6 +123,7 @@ def bogoliubov(
         residuals,
         error.total,
         parameters_of(eq),
+        angular_momentum,
     )
     if not found.done:
         reached = (

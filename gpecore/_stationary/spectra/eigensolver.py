@@ -20,7 +20,7 @@ import scipy.linalg
 from gpecore._base import limits
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.linearised import Linearised
-from gpecore._stationary.newton.hessian_preconditioner import HessianPreconditioner
+from gpecore._stationary.spectra.harmonics import preconditioner_for
 from gpecore._stationary.spectra.pencil import Solutions, solutions
 from gpecore._stationary.spectra.subspace import Subspace, orthonormal
 
@@ -67,7 +67,7 @@ class BogoliubovEigensolver:
         psi = operator.psi
         sides = [(operator, 1), (operator.across, -1)] if h.sector.real else [(operator, 0)]
         self.spaces = [
-            Subspace(psi, h.sector.weights, apply, HessianPreconditioner(operator, unit, side))  # type: ignore[arg-type]
+            Subspace(psi, h.sector.weights, apply, preconditioner_for(operator, unit, side))  # type: ignore[arg-type]
             for apply, side in sides
         ]
         self.zero_modes: list[Mode] = []

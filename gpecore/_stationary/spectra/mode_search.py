@@ -1,11 +1,11 @@
 """The modes of a state on its own basis, and again on a finer one if they need that."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,27 +28,24 @@ from gpecore._stationary.minimisation.descent import Descent
 from gpecore._stationary.minimisation.magnetized import descent_for
 from gpecore._stationary.newton.iteration import converge_on, linearised_at, mean_spin_of
 from gpecore._stationary.pacing import note_residual
-from gpecore._stationary.spectra.eigensolver import BogoliubovEigensolver, Mode
+from gpecore._stationary.spectra.amplitudes import Amplitudes, amplitudes_of
+from gpecore._stationary.spectra.eigensolver import BogoliubovEigensolver
+from gpecore._stationary.spectra.harmonics import Harmonics
 from gpecore._stationary.spectra.mode_sectors import eigensolvers_for, iterate
 
 # A state is taken to be at rest if Newton's method can start from its residual, and moves it
 # little.
 LARGEST_RESIDUAL = 0.01
 LARGEST_CORRECTION = 3e-4
+SAME_FREQUENCY = 100.0  # residuals, within which two solutions may be mixtures of the same modes
 SPARE_GUESSES = 2  # in each sector, that a finer basis starts from beside the modes wanted
 MOST_REFINING_STEPS = 30  # of Newton's method, on a finer basis
-
-
-class Amplitudes(NamedTuple):
-    value: complex
-    u: Complexes
-    v: Complexes
-    residual: float
 
 
 class Found(NamedTuple):
     """The modes on one basis. `worst` is the state or mode that it holds least well."""
 
+    bases: tuple[Basis, Basis]  # of u and of v
     modes: list[Amplitudes]
     converged: list[Amplitudes]
     iterations: int
@@ -67,7 +64,7 @@ def _converged(
     psi = stack_of(state)
     groups = model.membership
     angles = np.angle(groups @ model.basis.integrate(psi * psi))[model.group_of] / 2
-    phases = np.exp(1j * angles).reshape(-1, *[1] * model.basis.dim)
+    phases = np.exp(1j * angles).reshape(-1, *[1] * len(model.basis.axes))
     turned: Array = psi / phases
     if np.abs(turned.imag).max() < 1e-12 * np.abs(psi).max():
         turned = turned.real
@@ -91,42 +88,12 @@ def _converged(
     return descent, phases
 
 
-def _amplitudes(solver: BogoliubovEigensolver, mode: Mode, phases: Complexes) -> Amplitudes:
-    """ω, the normalised u and v, and the residual of a mode."""
-    value, a, b = mode
-    operator = solver.operator
-    unpaired_nulls = solver.unpaired_nulls
-    weights = operator.hamiltonian.sector.weights
-    expand = operator.hamiltonian.sector.expand
-
-    def inner(left: Array, right: Array) -> float:
-        return float(np.vdot(left, weights * right).real)
-
-    def applied(change: Complexes) -> Any:
-        if operator.hamiltonian.sector.real:
-            return operator(change.real.copy()) + 1j * operator.across(change.imag.copy())
-        return operator(change)
-
-    first = applied(a) - 1j * (value.imag * a + value.real * b)
-    second = applied(b) + 1j * (value.real * a - value.imag * b)
-    for z in (
-        unpaired_nulls if value else ()
-    ):  # which L does not see, and so cancel a residual along J z
-        miss = complex(inner(1j * z, first), inner(1j * z, second))
-        share = 1j * miss / value
-        a, b = a + share.real * z, b + share.imag * z
-        first, second = first - 1j * miss.real * z, second - 1j * miss.imag * z
-    size = 2 * (inner(a, a) + inner(b, b))
-    norm = 4 * inner(a, 1j * b)
-    if value.imag or not norm:
-        norm = size
-    elif norm < 0:
-        value = -value
-        b = -b
-        norm = -norm
-    residual = math.sqrt(2 * (inner(first, first) + inner(second, second)) / size)
-    u, v = (expand(part / math.sqrt(norm)) for part in (a + 1j * b, (a - 1j * b).conj()))
-    return Amplitudes(value, u * phases, v / phases, residual)
+def _slowest(
+    solvers: Sequence[BogoliubovEigensolver], count: int, phases: Complexes
+) -> list[Amplitudes]:
+    each = [(solver, mode) for solver in solvers for mode in solver.modes()]
+    each.sort(key=lambda entry: abs(entry[1].value))
+    return [amplitudes_of(own.operator, own.unpaired_nulls, m, phases) for own, m in each[:count]]
 
 
 def _worst_resolved(model: Model, state: State, modes: Iterable[State]) -> tuple[State, BasisError]:
@@ -160,7 +127,10 @@ class ModeSearch:
     budget: int
     threads: int | None
     pace: Pace
+    angular_momentum: int = 0
     _last: list[tuple[BogoliubovEigensolver, Complexes]] = field(default_factory=list)
+    _threads = 1  # and the iterations so far, on the present basis
+    _iterations = 0
 
     def _guesses(self, basis: Basis, phases: Complexes) -> list[Complexes]:
         """The parts of the last basis's modes on this one, but for sectors that are far faster."""
@@ -177,39 +147,57 @@ class ModeSearch:
                     found.append(stack_of(moved_to(old, basis)))
         return found
 
+    def _iterate(self, solvers: list[BogoliubovEigensolver], count: int, unit: float) -> bool:
+        """Go on until the slowest modes of all the sectors are found, or the budget is spent."""
+        pace = self.pace
+        h = solvers[0].operator.hamiltonian
+        workers = min(self._threads, len(solvers))
+        done = False
+        with ThreadPoolExecutor(workers) if workers > 1 else nullcontext() as pool:
+            while not done and self._iterations < self.budget:
+                self._iterations += 1
+                done = iterate(solvers, count, pool)
+                worst = max(solver.worst for solver in solvers)
+                note_residual(pace, h.model, worst, self.tol * unit)
+                converged = min(count, sum(solver.converged for solver in solvers))
+                pace.bar.update(converged * self.count // count - pace.bar.n)
+                if pace.is_over():
+                    break
+        return done
+
     def _on_basis(self, model: Model, state: State) -> Found:
-        count, pace = self.count, self.pace
         descent, phases = _converged(model, state, self.tol, self.threads)
+        harmonics = Harmonics(model, self.angular_momentum) if self.angular_momentum else None
+        if harmonics and (shared := harmonics.at_rest) is not model:
+            moved = self._at_rest_on(shared, state) or moved_to(state, shared.basis)
+            descent, phases = _converged(shared, moved, self.tol, self.threads)
         unit = descent.unit
         # A basis breaks a symmetry by about the square of its error.
         slack = 10 * descent.residual + descent.floor
         zero = 10 * slack + unit * min(1e-7, 1e-11 + 100 * truncation_error(state).total ** 2)
         allowed = max(0.5 * self.tol * unit, slack)
-        operator = linearised_at(descent)
-        solvers = [
-            *eigensolvers_for(
-                operator, count, unit, allowed, zero, self._guesses(model.basis, phases)
-            )
-        ]
-        workers = min(descent.hamiltonian.threads, len(solvers))
-        with ThreadPoolExecutor(workers) if workers > 1 else nullcontext() as pool:
-            for iterations in range(1, self.budget + 1):  # noqa: B007
-                done = iterate(solvers, count, pool)
-                note_residual(pace, model, max(solver.worst for solver in solvers), self.tol * unit)
-                pace.bar.update(
-                    min(count, sum(solver.converged for solver in solvers)) - pace.bar.n
-                )
-                if done or pace.is_over():
-                    break
+        guesses = [] if harmonics else self._guesses(model.basis, phases)
+        count = 2 * self.count + 1 if harmonics and harmonics.is_paired else self.count
+        arguments = count, unit, allowed, zero, guesses
+        solvers = [*eigensolvers_for(linearised_at(descent), *arguments, harmonics)]
+        most = sum(solver.most for solver in solvers)
+        self._threads, self._iterations = descent.hamiltonian.threads, 0
+        while True:
+            done = self._iterate(solvers, count := min(count, most), unit)
+            modes = _slowest(solvers, count, phases)
+            modes = harmonics.modes_among(modes, SAME_FREQUENCY * allowed) if harmonics else modes
+            if len(modes) >= self.count or count == most or not done:
+                break
+            count += 2 * (self.count - len(modes))
         self._last = [(solver, phases) for solver in solvers]
-        each = [(solver, mode) for solver in solvers for mode in solver.modes()]
-        each.sort(key=lambda entry: abs(entry[1].value))
-        modes = [_amplitudes(solver, mode, phases) for solver, mode in each[:count]]
+        modes = modes[: self.count]
         converged = [mode for mode in modes if done or mode.residual <= 2 * allowed]
-        both = (adopted(model.basis, np.concatenate([m.u, m.v]), state.t) for m in modes)
-        return Found(
-            modes, converged, iterations, done, model, *_worst_resolved(model, state, both)
+        bases = harmonics.bases if harmonics else (model.basis, model.basis)
+        each = (
+            harmonics.side_by_side(m) if harmonics else np.concatenate([m.u, m.v]) for m in modes
         )
+        worst = _worst_resolved(model, state, (adopted(bases[0], both, state.t) for both in each))
+        return Found(bases, modes, converged, self._iterations, done, model, *worst)
 
     def _at_rest_on(self, model: Model, state: State) -> State | None:
         """The same stationary state on another basis, if Newton's method finds it."""
@@ -220,16 +208,26 @@ class ModeSearch:
 
     def modes_of(self, model: Model, state: State) -> Found:
         """They are on the state's basis, wherever they were found."""
+        found = self._on_best_basis(model, state)
+        if found.bases == (model.basis, model.basis):
+            return found
+
+        def back(mode: Amplitudes) -> Amplitudes:
+            each = zip(found.bases, (mode.u, mode.v), strict=True)
+            u, v = (stack_of(moved_to(adopted(*own, 0.0), model.basis)) for own in each)
+            return mode._replace(u=u, v=v)
+
+        modes = [*map(back, found.modes)]
+        converged = modes if found.done else [*map(back, found.converged)]
+        return found._replace(modes=modes, converged=converged)
+
+    def _on_best_basis(self, model: Model, state: State) -> Found:
         found = self._on_basis(model, state)
         limit = settings.PINNED_MODE_ERROR if may_be_modulated(model) else settings.MODE_ERROR
         may_grow = is_chosen(model.basis) and fit_any_basis(model.eq.terms)
         # A basis that misses more of a mode could not hand it back.
-        if (
-            not may_grow
-            or model.cutoff
-            or model.is_rough
-            or found.error.total > settings.GROSS_ERROR
-        ):
+        is_gross = found.error.total > settings.GROSS_ERROR
+        if not may_grow or model.cutoff or model.is_rough or is_gross:
             return found
 
         def trial(basis: Basis) -> Trial[Found]:
@@ -245,11 +243,4 @@ class ModeSearch:
 
         growth, rounds = settings.MODE_GROWTH, settings.MODE_ROUNDS
         refine(trial, model.basis, settings.MODE_SHARE * limit, growth, rounds=rounds)
-        if found.model is model:
-            return found
-
-        def back(values: Complexes) -> Complexes:
-            return stack_of(moved_to(adopted(found.model.basis, values, 0.0), model.basis))
-
-        modes = [mode._replace(u=back(mode.u), v=back(mode.v)) for mode in found.modes]
-        return found._replace(modes=modes, converged=modes)
+        return found

@@ -13,6 +13,7 @@ from gpecore._physics.linearised import Linearised
 from gpecore._physics.sector import Sector
 from gpecore._physics.symmetry import reflected
 from gpecore._stationary.spectra.eigensolver import BogoliubovEigensolver
+from gpecore._stationary.spectra.harmonics import Harmonics
 
 SMALLEST_DIVIDED = 3000  # values. Below that, more searches cost more than smaller ones save
 
@@ -32,10 +33,11 @@ def eigensolvers_for(
     tol: float,
     zero: float,
     guesses: Sequence[Complexes] = (),
+    harmonics: Harmonics | None = None,
 ) -> Iterator[BogoliubovEigensolver]:
     """One solver for each sector of parities, with its share of the count. `own` is the Hessian in
     the state's sector. `guesses` are on the whole basis. If there are any, only their sectors
-    count.
+    count. With `harmonics`, the modes have an angular momentum.
     """
     h = own.hamiltonian
     model = own.hamiltonian.model
@@ -54,7 +56,8 @@ def eigensolvers_for(
         starts = [sector.restrict(guess) for guess in guesses if _lies_in(sector, guess)]
         if guesses and not starts:
             continue
-        phases *= parities == usual
+        phases *= parities == usual and not harmonics
+        operator = harmonics.hessian(operator) if harmonics else operator
         yield BogoliubovEigensolver(operator, phases, share, unit, tol, zero, starts)
 
 
