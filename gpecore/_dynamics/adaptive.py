@@ -52,7 +52,7 @@ class _Estimate:
         self.error = error
         # The factor on the step that brings the error to just under its allowance.
         growth = SAFETY * error ** (-1 / order) if error > 1e-300 else MOST_FACTOR
-        self.growth = min(max(growth, LEAST_FACTOR), MOST_FACTOR)
+        self.growth = max(growth, LEAST_FACTOR) if growth < MOST_FACTOR else MOST_FACTOR
 
 
 def _extrapolated_error(errors: list[float], order: int) -> _Estimate:
@@ -65,7 +65,7 @@ def _extrapolated_error(errors: list[float], order: int) -> _Estimate:
     if len(errors) == 1 or not all(errors):
         return _Estimate(errors[0], order - 2)
     smooth = CAUTION * errors[0] / errors[1]
-    rough = ROUGH_SHARE / (order**2 / 4 - 1)
+    rough = ROUGH_SHARE / (order * order / 4 - 1)
     if rough < smooth < 1:
         return _Estimate(errors[0] * smooth, order)
     return _Estimate(errors[0] * min(1.0, max(rough, smooth)), order - 2)

@@ -264,7 +264,8 @@ class Run:
         """Tell the bar and the forecast how far the run has come."""
         pace = self._options.pace
         done = abs(self.at.t - self.task.t_start)
-        pace.bar.update(done - pace.bar.n)
+        if self._options.progress:
+            pace.bar.update(done - pace.bar.n)
         if pace.wants_note:
             pace.note(done, self._duration, [axis.n for axis in basis.axes])
 

@@ -19,9 +19,10 @@ PULL_IF_FAR_FROM_RESOLVED = 0.7
 
 def strongest_attraction(beta: Reals) -> float:
     """The least n·βn over shares n ≥ 0 that add up to 1, as far as pairs of components show."""
-    least = float(beta.diagonal().min())
-    for i, j in itertools.combinations(range(len(beta)), 2):
-        a, b, c = beta[i, i], beta[i, j], beta[j, j]
+    rows = beta.tolist()
+    least: float = min(row[i] for i, row in enumerate(rows))
+    for i, j in itertools.combinations(range(len(rows)), 2):
+        a, b, c = rows[i][i], rows[i][j], rows[j][j]
         if b < min(a, c):
             least = min(least, (a * c - b * b) / (a + c - 2 * b))
     return least
@@ -30,7 +31,7 @@ def strongest_attraction(beta: Reals) -> float:
 def closest_attraction(model: Parts, t: float) -> float:
     """The strongest attraction between waves of high k, where a convolution is a contact term."""
     ranges = []
-    beta = model.beta + (model.spin.least if model.spin else 0)
+    beta = model.beta + model.spin.least if model.spin else model.beta
     for part in model.convolutions:
         if callable(part.strength) and any(part.kernel.contact):
             return -np.inf
@@ -88,6 +89,8 @@ def collapse_exponent(model: Parts, t: float) -> float:
         if field.power:
             now = field.at(t) if field.static else -np.inf
             strengths[field.power] = strengths.get(field.power, 0.0) + now
+    if all(isinstance(each, float) and each >= 0 for each in strengths.values()):
+        return 0.0
     for power in sorted(strengths, reverse=True):
         if not model.slab.everywhere(not np.any(strengths[power])):
             return power * model.eq.dim / 4 if model.least(strengths[power]) < 0 else 0.0

@@ -174,6 +174,7 @@ class Model(Parts):
             raise symmetry_broken(f"gamma = {eq.gamma}", basis)
         super().__init__(eq, basis)
         self.basis = basis
+        self.gammas: tuple[float, ...] = per_axis(basis.axes, eq.gamma)  # the trap along each axis
         self.slab = slab_of(basis)
         self.psi_shape = leading_shape(eq) + basis.shape
         if self.slab.team:  # the ranks check that they have the same equation
@@ -183,11 +184,6 @@ class Model(Parts):
             refuse_split(basis, f"a {self.cutoff.source}")
         if is_chosen(basis) and self.profiles:
             self.change_fields(lambda field: field.band_limited(basis, times))
-
-    @property
-    def gammas(self) -> tuple[float, ...]:
-        """The trap's frequency along each axis."""
-        return per_axis(self.basis.axes, self.eq.gamma)
 
     def change_fields(self, change: Callable[[Field], Field]) -> None:
         self.set_parts([[part.with_fields(change) for part in parts] for parts in self.by_term])

@@ -85,6 +85,7 @@ class Projection:
         self.coarse.beta = 0 * model.beta
         self.coarse.set_parts([[part for part in model.parts if not part.is_local_and_uniform()]])
         self.fine.eq = Equation(model.eq.dim, gamma=0)
+        self.fine.gammas = (0.0,) * len(model.gammas)
         self.fine.set_parts([[part for part in model.parts if part.is_local_and_uniform()]])
         self.fine.basis = self.modes.fine
         # No nodes are exact for other powers or unequal modes, so those follow the basis.

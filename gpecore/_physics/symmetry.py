@@ -1,7 +1,7 @@
 """Finding the exact symmetries of a state and its equation, and keeping them."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -99,25 +99,22 @@ def sector_of(
     return Sector(model.basis, parities, real)
 
 
-def reflections_of(basis: Basis, psi: Array, among: Sequence[int]) -> Iterator[Reflection]:
-    """Each set of these axes whose reflection only changes the components' signs, and those."""
+def reflections_of(
+    basis: Basis, psi: Array, among: Sequence[int], counts: Callable[[Reflection], bool] = bool
+) -> Iterator[Reflection]:
+    """The sets of these axes whose reflection only changes the components' signs, and those.
+
+    It leaves out any that does not count, or is a product of earlier ones.
+    """
     among = [index for index in among if not modes_of(basis.axes[index]).is_radial]
+    products: set[frozenset[int]] = {frozenset()}
     for count in range(1, len(among) + 1):
         for axes in itertools.combinations(among, count):
-            signs = _signs(basis, psi, axes)
-            if all(signs):
-                yield axes, shaped(np.array(signs), -psi.ndim)
-
-
-def _generators(reflections: Iterable[Reflection]) -> list[Reflection]:
-    """Those that are no product of earlier ones."""
-    products: set[frozenset[int]] = {frozenset()}
-    found = []
-    for axes, signs in reflections:
-        if frozenset(axes) not in products:
-            products |= {product.symmetric_difference(axes) for product in products}
-            found.append((axes, signs))
-    return found
+            if frozenset(axes) in products or not all(signs := _signs(basis, psi, axes)):
+                continue
+            if counts(reflection := (axes, shaped(np.array(signs), -psi.ndim))):
+                products |= {product.symmetric_difference(axes) for product in products}
+                yield reflection
 
 
 def carried_over(state: State, basis: Basis, regridded: bool = False) -> State:
@@ -135,7 +132,7 @@ def symmetrized(moved: State, state: State) -> State:
         for k, axis in enumerate(basis.axes)
         if modes_of(axis).middle == modes_of(state.basis.axes[k]).middle
     ]
-    for axes, signs in _generators(reflections_of(state.basis, stack_of(state), aligned)):
+    for axes, signs in reflections_of(state.basis, stack_of(state), aligned):
         psi = 0.5 * (psi + signs * reflected(basis, psi, axes))
     return adopted(basis, psi.reshape(state.psi.shape[: -len(basis.axes)] + basis.shape), state.t)
 
@@ -151,11 +148,12 @@ class Symmetrizer:
     def __init__(self, model: Model, sector: Sector, psi: Array) -> None:
         free = [k for k, parity in enumerate(sector.parities) if not parity]
         self._basis = model.basis
-        self._reflections = _generators(
-            (axes, signs)
-            for axes, signs in reflections_of(model.basis, psi, free)
-            if not (model.coupling_term and np.ptp(signs)) and is_symmetric(model, axes)
-        )
+
+        def is_kept(reflection: Reflection) -> bool:
+            axes, signs = reflection
+            return not (model.coupling_term and np.ptp(signs)) and is_symmetric(model, axes)
+
+        self._reflections = [*reflections_of(model.basis, psi, free, is_kept)]
 
     def __call__(self, values: Array) -> Array:
         for axes, signs in self._reflections:

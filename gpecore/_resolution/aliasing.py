@@ -32,9 +32,9 @@ def aliasing_fields(model: Model, fields: Sequence[Field], uniform: bool = False
     nodes, and make it look smoother than it is.
     """
     plain = [field for field in fields if field.profile is None]
-    if model.beta.any():
-        beta = strongest_attraction(model.beta)
-        plain.append(Field(None, beta if beta < 0 else float(model.beta.max()), 2))
+    if (beta := strongest_attraction(model.beta)) >= 0:
+        beta = max(model.beta.ravel().tolist())
+    plain += [Field(None, beta, 2)] if beta else []
     attracts = any(callable(field.strength) or field.strength < 0 for field in plain)
     return [field for field in fields if field.function is not None] + plain * (attracts or uniform)
 

@@ -30,7 +30,7 @@ class Share(NamedTuple):
     shift: float = 0.0  # the error that aliasing makes in the energy per atom
 
     def times(self, factor: float) -> "Share":
-        return self._replace(error=factor * self.error)
+        return Share(factor * self.error, *self[1:])
 
     def with_phase(self, duration: float) -> "Share":
         """With the error of phase that its `shift` makes in this time."""
@@ -42,7 +42,7 @@ class BasisError(list[Share]):
 
     @property
     def total(self) -> float:
-        return min(1.0, math.hypot(*(share.error for share in self)))
+        return min(1.0, math.hypot(*[share.error for share in self]))
 
     @property
     def worst(self) -> Share:

@@ -22,7 +22,8 @@ from gpecore._space.waves import all_waves
 
 def _ratio(outer: float, inner: float) -> float:
     """By how much the mass falls from one band to the next. It is never taken to rise."""
-    return min(1.0, outer / (inner or 1e-300))
+    ratio = outer / (inner or 1e-300)
+    return ratio if ratio < 1 else 1.0
 
 
 def _growth(ratio: float, bands: float, reduction: float) -> float:
@@ -32,10 +33,10 @@ def _growth(ratio: float, bands: float, reduction: float) -> float:
 
 
 def _truncation(spectrum: spectral.ModalPower, index: int) -> Share:
-    shares = spectrum.shares(index)[::-1].tolist()
+    shares = spectrum.shares(index).tolist()[::-1]
     # A symmetric state lacks every other mode, so a band has an even number.
     width = 2 * max(1, round(len(shares) / (2 * settings.BANDS_IN_SPECTRUM))) if shares[3:] else 1
-    top, second, third, fourth = (sum(shares[k * width : (k + 1) * width]) for k in range(4))
+    top, second, third, fourth = [sum(shares[k : k + width]) for k in range(0, 4 * width, width)]
     if third < settings.BULK_BAND:
         # The fall may steepen from band to band, as a Gaussian's does.
         steepening = _ratio(_ratio(second, third), _ratio(third, fourth))

@@ -103,7 +103,8 @@ class Modes(ABC):
     nodes: Reals
     weights: Reals
 
-    dim = 1  # the directions of space that it stands for. With more, its coordinate is their radius
+    dim = 1  # the directions of space that it stands for
+    is_radial = False  # whether there are several, and its coordinate is their radius
     charge = 0  # the winding of every mode about the origin of a radius
     # The angular momentum of the densities that are convolved on it. Only those of modes have one.
     density_order = 0
@@ -169,10 +170,6 @@ class Modes(ABC):
         raise ValueError("this kind of axis has no Fourier transform: resample the state first")
 
     # The straight line along it. For a radius that is a diameter, whose far half is negative.
-
-    @property
-    def is_radial(self) -> bool:
-        return self.dim > 1
 
     def measure(self, points: Reals) -> Reals | float:
         """The volume that each unit of the line's length stands for."""

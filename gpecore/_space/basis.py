@@ -147,7 +147,9 @@ class Basis:
         array = checks.number_array("values", values, finite=False)
         if array.ndim <= len(self._axes):
             array = checks.on_nodes("values", array, self.shape)
-        array = self._ending_in_shape("values", array)
+        return self._integral(self._ending_in_shape("values", array))
+
+    def _integral(self, array: Array) -> Any:
         for weights in reversed(self._weights):
             array = np.einsum("...i,i->...", array, weights)
         array = self._slab.total(array)

@@ -57,6 +57,7 @@ _kept_unit_rule = functools.lru_cache(12)(_unit_rule)
 class RadialModes(OscillatorModes):
     """An oscillator's eigenfunctions of one angular momentum, in two or three dimensions."""
 
+    is_radial = True
     middle = 0.0
     quanta_apart = 2
     most_nodes = MOST_NODES

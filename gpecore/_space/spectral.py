@@ -149,7 +149,7 @@ class ModalPower:
         for distance, band in enumerate(operator):
             if band is not None:
                 sums = self._sums[index, distance, : len(band)]
-                total += (2 if distance else 1) * float(band @ sums)
+                total += (2 if distance else 1) * float(band.dot(sums))
         return total
 
     def expectation(self, index: int, operator: Bands) -> float:

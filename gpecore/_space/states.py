@@ -87,7 +87,9 @@ class State:
     @cached_property
     def masses(self) -> Reals:
         """``∫|ψ|²`` of each component."""
-        return checks.read_only(self._basis.integrate(spectral.density(stack_of(self))))
+        basis = self._basis
+        integrate = basis.integrate if basis._slab.split else basis._integral
+        return checks.read_only(integrate(spectral.density(stack_of(self))))
 
     @property
     def mass(self) -> float:

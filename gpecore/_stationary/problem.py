@@ -144,7 +144,7 @@ def result_of(
     """
     model = hamiltonian.model
     return GroundState(
-        hamiltonian.sector.state(psi.astype(complex), model.psi_shape, t),
+        hamiltonian.sector.state(psi.copy(), model.psi_shape, t),
         numbers[0],
         as_reported(model, numbers[1]),
         numbers[2],

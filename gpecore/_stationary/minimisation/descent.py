@@ -80,7 +80,7 @@ class Descent:
 
     def state(self, t: float) -> State:
         h = self.hamiltonian
-        return h.sector.state(self.point.psi + 0j, h.model.psi_shape, t)
+        return h.sector.state(self.point.psi.copy(), h.model.psi_shape, t)
 
     def result(self, t: float, **more_history: list[float]) -> GroundState:
         numbers = self.energy, self.chemical_potentials, self.residual

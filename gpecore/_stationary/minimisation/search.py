@@ -50,7 +50,8 @@ class Search:
         """The descent itself if it is on this basis, or a new one from where it stands."""
         if basis == descent.hamiltonian.model.basis:
             return descent
-        return self.descent_from(Model(self.eq, basis), descent.state(self.t))
+        state = carried_over(descent.state(self.t), basis)
+        return self.descent(Model(self.eq, basis), stack_of(state))  # which restores the masses
 
     def result(self, descent: Descent) -> GroundState:
         return descent.result(self.t, seed_energies=self.seed_energies)
