@@ -2,7 +2,7 @@
 
 from gpecore._base import checks
 from gpecore._base.seeds import Seed, generator_from
-from gpecore._physics.terms.round_profile import symmetry_broken
+from gpecore._physics.round_profile import symmetry_broken
 from gpecore._space.accepting import HasState, as_state
 from gpecore._space.cartesian import is_round
 from gpecore._space.states import State, adopted, stack_of

@@ -21,8 +21,8 @@ from gpecore._physics.parts.loss_rate import LossRate
 from gpecore._physics.parts.momentum_coupling import MomentumCoupling
 from gpecore._physics.parts.reservoir import Dissipation, ModeCutoff, ThermalNoise
 from gpecore._physics.parts.spin_exchange import SpinExchange, spin_matrices
+from gpecore._physics.round_profile import symmetry_broken
 from gpecore._physics.terms.base import fit_any_basis, parts_from
-from gpecore._physics.terms.round_profile import symmetry_broken
 from gpecore._space.accepting import whole_or_split
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis, is_chosen, refuse_split, slab_of

@@ -15,7 +15,7 @@ from gpecore._physics.parts.amplitude import Amplitude
 from gpecore._physics.parts.base import Part
 from gpecore._physics.parts.convolution import Convolution
 from gpecore._physics.parts.field import Field
-from gpecore._physics.terms.round_profile import RoundProfile, symmetry_broken
+from gpecore._physics.round_profile import RoundProfile, symmetry_broken
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis
 from gpecore._space.cartesian import is_round

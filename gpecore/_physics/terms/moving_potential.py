@@ -8,8 +8,8 @@ from gpecore._base import checks
 from gpecore._base.types import Reals
 from gpecore._physics.parts.base import Part
 from gpecore._physics.parts.field import Field
+from gpecore._physics.round_profile import RoundProfile
 from gpecore._physics.terms.base import Term, sampled
-from gpecore._physics.terms.round_profile import RoundProfile
 from gpecore._space.basis import Basis
 
 
