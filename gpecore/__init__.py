@@ -36,7 +36,10 @@ from gpecore._physics.terms.coupling import Coupling
 from gpecore._physics.terms.cutoff import Cutoff
 from gpecore._physics.terms.damping import Damping
 from gpecore._physics.terms.dipolar import Dipolar
+from gpecore._physics.terms.dispersion import Dispersion
 from gpecore._physics.terms.drive import Drive
+from gpecore._physics.terms.local_energy import LocalEnergy
+from gpecore._physics.terms.local_term import LocalTerm
 from gpecore._physics.terms.loss import Loss
 from gpecore._physics.terms.moving_potential import MovingPotential
 from gpecore._physics.terms.noise import Noise
@@ -63,9 +66,9 @@ from gpecore._stationary.spectra.bogoliubov import bogoliubov
 
 __all__ = [
     "Absorber", "AxisPotential", "Basis", "Checkpoint", "ConvergenceError", "CostWarning",
-    "Coulomb", "Coupling", "Cutoff", "Damping", "Dipolar", "Drive", "Ensemble", "Equation",
-    "Evolution", "Fourier", "GroundState", "Hermite", "InstabilityError", "Loss",
-    "MovingPotential", "Noise", "Nonlinearity", "Nonlocal",
+    "Coulomb", "Coupling", "Cutoff", "Damping", "Dipolar", "Dispersion", "Drive", "Ensemble",
+    "Equation", "Evolution", "Fourier", "GroundState", "Hermite", "InstabilityError",
+    "LocalEnergy", "LocalTerm", "Loss", "MovingPotential", "Noise", "Nonlinearity", "Nonlocal",
     "Potential", "Rabi", "Radial", "ResolutionWarning", "Rotation", "Sine",
     "Spectrum", "Spin", "SpinOrbit", "State", "Stepper", "__version__", "angular_momentum",
     "bogoliubov", "chemical_potential", "energy", "energy_parts", "ensemble", "evolve",

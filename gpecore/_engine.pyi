@@ -1,5 +1,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from typing import Any
 
 from gpecore._base.types import Array, Reals
 
@@ -93,6 +94,16 @@ class Pointwise:
         diluted: bool,
         convolutions: Sequence[Convolution],
         changes_density: bool,
+        beta_column: int,
+        decay_column: int,
+        ramp_columns: range,
+    ) -> None: ...
+    def set_local_steps(
+        self,
+        kernels: object,
+        steps: Sequence[tuple[Callable[[float, float, int], None], bool, Any, int, Any]],
+        values: Array,
+        energy: Reals | None,
     ) -> None: ...
     def set_moving(
         self,
@@ -159,6 +170,7 @@ class Engine(Advancer):
     total: Callable[[list[float]], list[float]]
     may_lose: bool
     whole_chains: bool
+    careful: bool
     exchange: Callable[[bool], None] | None
     drift: float
     reference_mass: float
@@ -194,7 +206,9 @@ class Engine(Advancer):
         round_steps: int,
         blas_limit: AbstractContextManager[None] | None,
     ) -> None: ...
-    def select(self, schedule: Schedule, dt: float) -> None: ...
+    def select(
+        self, schedule: Schedule, dt: float, refill: Callable[[float], None] | None = None
+    ) -> None: ...
     def load(self, values: Array) -> None: ...
     def store(self, values: Array) -> None: ...
     def run(self, start: float, last: int, seconds: float) -> int: ...

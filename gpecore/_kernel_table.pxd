@@ -84,6 +84,11 @@ cdef struct Patch:
 
 ctypedef void (*Evaluate)(const double* formula, const Patch*, double* registers) noexcept nogil
 
+# A formula of the state's own values works on slots of one chunk each: first its inputs, then its
+# results. Its prelude is what does not depend on the state.
+ctypedef void (*RunFormula)(const double* formula, bint prelude, Py_ssize_t count,
+                            double* slots) noexcept nogil
+
 cdef enum Action:
     TURN           # the phases, from all the sources and beta
     TURN_TOGETHER  # the same, where every component feels the same
@@ -107,26 +112,40 @@ cdef struct Stage:
 cdef struct Local:
     double decay
     double turn
+    int decay_column         # of the amplitude that stands in for `decay`, or -1
     bint changes_density
     bint needs_densities     # to turn the phases
     const double* beta       # (components, components)
-    bint diluted             # whether amplitude 0 multiplies beta and the spin
+    int beta_column          # of the first of the amplitudes that stand in for it, or -1
+    bint diluted             # whether amplitude 0 multiplies the densities in every interaction
+    const double* energy     # the formula of more mean fields that turn the phases, or NULL
+    RunFormula run
     const double* offsets    # (components,)
     Source* sources
     int source_count
     Stage* stages
     int stage_count
     # One source, or -1 for none, is a sum over the axes, and has no plane. For each axis it has
-    # a value for every row of a tile, plus one for every line.
-    int separable
+    # a value for every row of a tile, plus one for every line. As many again follow for each of
+    # its `ramps`, whose amplitudes lie side by side from `ramp_column` on.
+    int separable, ramps, ramp_column
     const real* along[3]
     const real* across[3]
     Evaluate evaluate        # NULL if no profile moves. It always works in double precision
     const int* places[3]     # for the patches of a sweep along each axis
     const double* nodes
 
+# A flow at each node that has no closed form. It is Euler's step where it opens a Strang step, and
+# the implicit one where it closes one, which makes the whole symmetric in time.
+cdef struct LocalStep:
+    const Local* local       # for the rate, the dilution and `run`
+    bint of_densities        # the formula gives mean fields, or else psi_t
+    const double* formula    # NULL if it is among a flow's numbers, or if Python takes the step
+    int column               # the number that says where it starts there, or -1
+    const real* planes       # one that is 1 on the nodes and 0 on the padding, then its inputs
+
 cdef enum Kind:
-    LINEAR, POINTWISE, MIXING, SCALING
+    LINEAR, POINTWISE, LOCAL, MIXING, SCALING
     DENSITY                  # no flow: it writes a weighted sum of the densities to a plane
 
 cdef struct TileFlow:
@@ -138,6 +157,7 @@ cdef struct TileFlow:
     double opening
     real* plane
     const Sweep* sweep
+    const LocalStep* step
 
 # One pass over memory: each tile of a sweep's lines is loaded once, and takes all these flows.
 cdef struct Visit:
@@ -245,7 +265,8 @@ cdef struct Summing:
     const double* factors
     Py_ssize_t period
     Py_ssize_t period_blocks
-    double* norms            # (blocks, 1 + MOST_ESTIMATES)
+    int groups               # of planes, whose norms are kept apart
+    double* norms            # (blocks, groups, 1 + MOST_ESTIMATES)
 
 cdef struct KernelTable:
     void (*visit)(const Visit*, Py_ssize_t first_tile, Py_ssize_t last_tile,
@@ -259,3 +280,4 @@ cdef struct KernelTable:
     void (*multiply)(const Multiplying*, Py_ssize_t first_vector, Py_ssize_t last_vector,
                      double* scratch) noexcept nogil
     Evaluate evaluate
+    RunFormula run_formula

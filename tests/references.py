@@ -305,10 +305,10 @@ def flight():
     times[-1] = 30
     path = integrate.solve_ivp(frame, (0, 30), [1, 1, 1] + [0] * 7, "DOP853", times, rtol=1e-12).y.T
     for start, middle, end in zip(path[:-2:2], path[1::2], path[2::2], strict=True):
-        phi *= np.exp(-1j * (middle[9] - start[9]) * (twin.trap[0] + 300 * abs(phi) ** 2))
+        phi *= np.exp(-1j * (middle[9] - start[9]) * (twin.trap(0)[0] + 300 * abs(phi) ** 2))
         flown = sum((end[6 + j] - start[6 + j]) * k**2 / 2 for j, k in enumerate(twin.ks))
         phi = fft.ifftn(fft.fftn(phi) * np.exp(-1j * flown))
-        phi *= np.exp(-1j * (end[9] - middle[9]) * (twin.trap[0] + 300 * abs(phi) ** 2))
+        phi *= np.exp(-1j * (end[9] - middle[9]) * (twin.trap(0)[0] + 300 * abs(phi) ** 2))
     for quoted, j in (("30.6303", 0), ("14.2852", 2)):
         yield quoted, path[-1, j] * np.sqrt(np.sum(np.abs(twin.xs[j] * phi) ** 2) * cell)
 

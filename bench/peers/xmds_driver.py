@@ -12,19 +12,20 @@ import numpy as np
 import gpecore as gp
 from bench.peers.grids import basis_of, seed_width
 
-SCRIPT = """<simulation xmds-version="2">
-<name>run</name>
-<features>
-  <auto_vectorise/>{fftw}
-  <globals><![CDATA[
+TIMER = """<globals><![CDATA[
     #include <time.h>
-    double began, mu = {mu};
+    double began{more};
     double now() {{
       timespec time;
       clock_gettime(CLOCK_MONOTONIC, &time);
       return time.tv_sec + 1e-9 * time.tv_nsec;
     }}
-  ]]></globals>
+  ]]></globals>"""
+SCRIPT = """<simulation xmds-version="2">
+<name>run</name>
+<features>
+  <auto_vectorise/>{fftw}
+  {timer}
 </features>
 <geometry>
   <propagation_dimension>t</propagation_dimension>
@@ -123,7 +124,7 @@ def script(workload, setting):
         start=start,
         stages=stages,
         space=common["space"],
-        mu=mu,
+        timer=TIMER.format(more=f", mu = {mu}"),
     )
 
 

@@ -12,7 +12,7 @@ from gpecore._base import checks, limits
 from gpecore._base.blas import serial_blas
 from gpecore._base.precision import SINGLE, check_range, is_single
 from gpecore._base.seeds import Seed, key_from
-from gpecore._dynamics.following import refuse_moving_absorber, run_for
+from gpecore._dynamics.following import ready_for_feed, refuse_moving_absorber, run_for
 from gpecore._dynamics.ranks import together
 from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import reserved
@@ -20,14 +20,14 @@ from gpecore._files.checkpoint import Checkpoint
 from gpecore._files.states import stored_for
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
-from gpecore._physics.terms.base import fit_any_basis
+from gpecore._physics.terms.base import fit_any_basis, needs_waves
 from gpecore._resolution import settings
 from gpecore._resolution.quadrature import in_modes_of, integrating_basis
 from gpecore._results.recording import Observers, Recorder, Snapshots, checked_observers
 from gpecore._results.results import Evolution
 from gpecore._results.task import DEFAULT_TOL, Position, Task, checked_task
 from gpecore._schemes.scheme import Scheme
-from gpecore._space.accepting import HasState
+from gpecore._space.accepting import HasState, on_boxes
 from gpecore._space.basis import Basis
 from gpecore._space.collective import team_among
 from gpecore._space.states import State, nonzero_mass
@@ -140,15 +140,20 @@ def evolve(
     """
     with together(comm, team_among(state)) as ranks, serial_blas, ExitStack() as held:
         given = Model.checked_state(eq, state, "state")
+        if needs_waves(eq.terms) and checks.flag("adapt", adapt):
+            given = on_boxes(given)
         model, state = Model.on_given_basis(eq, given)
         if model.cutoff and checks.flag("adapt", adapt) and fit_any_basis(eq.terms):
             model, state = _on_modes(model, given, t_final, tol)
             adapt = False
-        if not model.noise:
+        if state.mass or not (model.noise or model.local_slopes):  # which may fill a vacuum
             nonzero_mass(state, "state")
         start = Position(state.t, state.t, noise_key=key_from(rng, bool(model.noise)))
         asked: Any = state.t, t_final, dt, tol, scheme, save_at, keep_states, breaks, max_dt, tol
         task = checked_task(model, Task._make((*asked, adapt, is_single(dtype))))
+        kind = run_for(model, task, ranks)
+        if task.adapt and model.local_slopes:
+            model, state = ready_for_feed(model, state, task)
         if task.single:
             peak = float(model.slab.total(np.abs(state.psi).max(), "MAX"))
             check_range(SINGLE, [peak * peak], "the state's density")
@@ -173,5 +178,5 @@ def evolve(
                 "Save fewer times, or stream them to disk with a checkpoint.",
             )
         recorder = Recorder(model, observers, states)
-        run = run_for(model, task, ranks)(model, task, options, recorder, start, run_id)
+        run = kind(model, task, options, recorder, start, run_id)
         return run.finish(state)

@@ -23,6 +23,7 @@ from gpecore._base.errors import (
 from gpecore._base.limits import TooLarge
 from gpecore._base.pace import Pace
 from gpecore._dynamics.adaptive import OutOfReach
+from gpecore._dynamics.breakdown import STALLED, check_blow_up, check_domains
 from gpecore._dynamics.ranks import Ranks
 from gpecore._dynamics.reach import out_of_reach
 from gpecore._dynamics.run import Run
@@ -46,6 +47,7 @@ from gpecore._resolution.estimate import (
     without_spill,
 )
 from gpecore._resolution.extents import filled_shares
+from gpecore._resolution.feeding import balanced, holding_feed
 from gpecore._resolution.forecast import Forecaster
 from gpecore._resolution.refine import Trial, refine
 from gpecore._resolution.refit import AxisFit, Request, favour_in
@@ -68,6 +70,22 @@ def _growth_for(state: State) -> Growth:
     return settings.SMALL_GROWTH if small else settings.LARGE_GROWTH
 
 
+def _open_axes(model: Model, state: State) -> tuple[int, ...]:
+    unbounded = [k for k, axis in enumerate(state.basis.axes) if modes_of(axis).holds_trap]
+    return tuple(sorted([*unbounded, *open_boxes(model, state)]))
+
+
+def ready_for_feed(model: Model, state: State, task: Task) -> tuple[Model, State]:
+    """Both on a first basis that holds what will be fed. The terms are scanned on that one."""
+    assert task.tol is not None
+    looks = np.linspace(task.t_start, task.t_final, settings.FEED_LOOKS[len(state.basis.axes)])
+    breaks = np.clip(task.breaks, task.t_start, task.t_final)
+    times = [*looks, *(breaks[1:] + breaks[:-1]) / 2]
+    error = settings.BASIS_SHARE * task.tol
+    state = holding_feed(model, state, _open_axes(model, state), [*map(float, times)], error)
+    return Model(model.eq, state.basis), state
+
+
 class FollowingRun(StretchedRun):
     """It judges each stretch, and chooses the basis of the next."""
 
@@ -80,8 +98,7 @@ class FollowingRun(StretchedRun):
         self._options.pace.advice = self._advice
         if at.open_axes is not None:
             return
-        unbounded = [k for k, axis in enumerate(state.basis.axes) if modes_of(axis).holds_trap]
-        at.open_axes = tuple(sorted([*unbounded, *open_boxes(model, state)]))
+        at.open_axes = _open_axes(model, state)
         cut = boundary_error(state, at.open_axes).total
         at.error_floor = settings.CUT_FLOOR * settings.OUTFLOW_FACTOR * cut
         inherited = inherited_error(state)
@@ -114,6 +131,8 @@ class FollowingRun(StretchedRun):
 
         An axis is replaced only if that multiplies its nodes by at most `gain`.
         """
+        if self.model.local_slopes:  # the state does not show where atoms will be fed, or grow
+            return state, ()
         margin = _growth_for(state).least ** settings.REFIT_MARGIN
         remaining = self.task.t_final - state.t
         negligible = self._accuracy / self._duration
@@ -170,10 +189,11 @@ class FollowingRun(StretchedRun):
         return without_spill(error) if is_rough else falling_exponentially(without_spill(error))
 
     def _filled(self, state: State) -> list[float]:
-        return filled_shares(state, settings.FILLED_LEVEL * self._allowed)
+        return filled_shares(balanced(self.model, state), settings.FILLED_LEVEL * self._allowed)
 
     def _error(self, state: State, span: float) -> BasisError:
         """`span` is the length of the stretch that led to the state."""
+        state = balanced(self.model, state)
         seams = reflecting_seams(self._model_on(state.basis), state.t)
         error = error_in_motion(state, self.at.open_axes or (), span, seams)
         if fields := self._aliasing_fields(state):
@@ -229,6 +249,9 @@ class FollowingRun(StretchedRun):
             at.stretch_steps = min(2 * at.stretch_steps, settings.MOST_STRETCH_STEPS)
             at.moving_axes = ()
             self._check_collapse(state)
+            check_blow_up(self._model_on(state.basis), state, self.task.t_start)
+            if at.next_dt < STALLED * self._duration:
+                check_domains(self._model_on(state.basis), state)
             self._check_reach(state)
             if at.t != self.task.t_final:
                 self._state = self._next_start(state, error, abs(state.t - start))
@@ -249,7 +272,7 @@ class FollowingRun(StretchedRun):
         rise = total / (at.last_error or total or 1)
         at.last_error = total
         at.peak_error = max(at.peak_error, total)
-        if any_framed(state.basis.axes):
+        if any_framed(state.basis.axes) and self.model.all_move:
             aligned = realigned(state, self.model.atomic_masses)
             if truncation_error(aligned).total < settings.REALIGN_SHARE * allowed + total / 2:
                 state = aligned

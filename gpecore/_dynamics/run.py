@@ -18,6 +18,7 @@ from gpecore._base.pace import Pace, TimeUp
 from gpecore._base.progress import TIME_LAYOUT, time_total
 from gpecore._base.types import Array, Reals
 from gpecore._dynamics.adaptive import AdaptiveSteps, OutOfReach
+from gpecore._dynamics.breakdown import check_blow_up, check_domains
 from gpecore._dynamics.propagators.base import PAUSE_SECONDS, Method, Propagator
 from gpecore._dynamics.propagators.choice import propagator_for
 from gpecore._dynamics.ranks import Ranks
@@ -36,6 +37,8 @@ from gpecore._results.results import Evolution, parameters_of
 from gpecore._results.task import Position, Progress, Task, check_single_tol
 from gpecore._space.basis import Basis
 from gpecore._space.states import State, stack_of
+
+RECENT = 1e-3  # the share of a run within which a failed attempt explains a halt
 
 
 @dataclass(frozen=True)
@@ -124,9 +127,10 @@ class Run:
             self._start(state)
             self._loop()
         except InstabilityError as error:
-            error.state = error.state or self._resolved
+            error.state = error.state or self._last_sound_state()
             raise
         except OutOfReach as reason:
+            self._name_breakdown()
             usual = "Use a larger tol, a shorter run or a scheme of higher order"
             cause, remedy, *_ = *reason.args, usual
             raise ConvergenceError(
@@ -145,6 +149,25 @@ class Run:
         result = self.result()
         warn_of_runaway(self.model, self.at, self._duration, result)
         return result
+
+    def _last_sound_state(self) -> State:
+        has_steps = self.model.local_energies or self.model.local_slopes
+        return self.state if has_steps else self._resolved
+
+    def _model_on(self, basis: Basis) -> Model:
+        return self.model
+
+    def _name_breakdown(self) -> None:
+        """Raise the error of any function of the state that has brought the steps to a halt."""
+        fault = self._propagator and self._propagator.fault
+        try:
+            check_blow_up(self._model_on(self.state.basis), self.state, self.task.t_start)
+            if fault and abs(fault[0] - self.at.t) <= RECENT * self._duration:
+                raise fault[1]
+            check_domains(self._model_on(self.state.basis), self.state)
+        except InstabilityError as error:
+            error.state = self.state
+            raise error from None
 
     def _start(self, state: State) -> None:
         """Make the propagator, check that all ranks make the same run, and check the basis."""
@@ -324,6 +347,8 @@ class Run:
         return self._options.ranks.total(answer is True or answer is np.True_) > 0
 
     def _check_basis(self) -> None:
+        if self.model.local_slopes:
+            check_blow_up(self._model_on(self.state.basis), self.state, self.task.t_start)
         if self._watch and self._may_collapse:
             if is_collapsing(self.model, self._resolved, self.state, self._recorder.energy_parts):
                 raise InstabilityError(

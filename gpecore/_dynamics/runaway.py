@@ -20,7 +20,7 @@ def warn_of_runaway(model: Model, at: Position, duration: float, run: Evolution)
     """Warn if the end of a run by tolerance was far faster than most of it, in energy and steps."""
     if not (model.irreversible and model.static and at.first_frequency):
         return
-    level = model.dissipation.chemical_potential if model.dissipation else 0.0
+    level = model.dissipation.steady[1] if model.dissipation else 0.0
     per_atom = run.observables["energy"] / np.maximum(run.observables["mass"], 1e-300)
     by_energy = np.abs(per_atom - level).max(initial=0) / (at.first_frequency + abs(level))
     # Errors are made evenly in time, so a gain that soon saturates amplifies few of them.

@@ -3,6 +3,7 @@
 import copy
 import weakref
 import zlib
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -20,8 +21,9 @@ from gpecore._dynamics.propagators.base import Method
 from gpecore._dynamics.propagators.choice import propagator_for
 from gpecore._dynamics.ranks import Ranks
 from gpecore._dynamics.stepping import unstable
-from gpecore._physics.equation import Equation
+from gpecore._physics.equation import Equation, beta_shape, leading_shape
 from gpecore._physics.model import Model
+from gpecore._physics.ramps import checked_beta, shape_of_beta
 from gpecore._physics.terms.base import Profile, check_terms, parts_from
 from gpecore._physics.terms.potential import potential_for
 from gpecore._plan.plan import check_scheme
@@ -201,13 +203,16 @@ class Stepper:
             raise ValueError(f"psi must be writable, aligned and C-contiguous: {remedy}")
 
     @collective
-    def set_beta(self, beta: ArrayLike) -> None:
+    def set_beta(self, beta: ArrayLike | Callable[[float], ArrayLike]) -> None:
         """Change the interaction for the steps to come. The number of components must stay."""
         eq = self.equation
         model = copy.copy(self._model)
-        if np.shape(beta) != np.shape(eq.beta):
-            raise ValueError(f"beta must keep its shape {np.shape(eq.beta)}, not {np.shape(beta)}")
+        shape = shape_of_beta(checked_beta(beta), eq.atomic_masses)
+        if shape != beta_shape(eq):
+            raise ValueError(f"beta must keep its shape {beta_shape(eq)}, not {shape}")
         model.set_equation(Equation(eq.dim, beta, eq.gamma, eq.terms, eq.atomic_masses))
+        if callable(eq.beta) or callable(model.eq.beta):
+            model.set_parts([*model.by_term[:-1], model.ramps_on(self.basis)])
         self._change_to(model)
 
     @collective
@@ -225,20 +230,20 @@ class Stepper:
         added, replaces = potential_for(f, component)
         check_terms([added], eq.dim, eq.components)
         terms = [term for term in eq.terms if not replaces(term)]
-        by_term = [
-            own for term, own in zip(eq.terms, model.by_term, strict=True) if not replaces(term)
-        ]
+        *of_terms, of_ramps = model.by_term
+        by_term = [own for term, own in zip(eq.terms, of_terms, strict=True) if not replaces(term)]
         if f is not None:
             terms.append(added)
-            by_term.append(parts_from(added, self.basis, eq.dim))
+            by_term.append(parts_from(added, self.basis, eq.dim, leading_shape(eq)))
         model.set_equation(Equation(eq.dim, eq.beta, eq.gamma, terms, eq.atomic_masses))
-        model.set_parts(by_term)
+        model.set_parts([*by_term, of_ramps])
         check_scheme(model, self._scheme)
         self._change_to(model)
 
     def _change_to(self, model: Model) -> None:
         if not self._propagator.change_to(model):
             raise RuntimeError(_BUSY)
+        self._minds_time = self._minds_time or (self._model.static and not model.static)
         self._model = model
 
     def __reduce__(self) -> tuple[Any, ...]:

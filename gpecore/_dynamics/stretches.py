@@ -141,7 +141,8 @@ class StretchedRun(Run):
     def _attempt(self, start: State, target: float, keeps_cap: bool) -> State:
         at = self.at
         axes = range(len(start.basis.axes)) if self.model.fields else at.open_axes or ()
-        at.check_interval = min(self._duration, crossing_time(self.model, start, axes))
+        model = self._model_on(start.basis)
+        at.check_interval = min(self._duration, crossing_time(model, start, axes))
         in_frame = min(settings.FRAME_STEPS[len(start.basis.axes)], at.stretch_steps + 1)
         self._frame = frame = self._frame_for(start, target, in_frame)
         self._options.pace.may_speed_up = bool(frame and frame.lifetime < self._duration)

@@ -45,7 +45,9 @@ _PER_MODE = ("frequencies", "growth_rates", "residuals")
 
 
 def _write_parameters(writer: Writer, parameters: dict[str, Any]) -> None:
-    flat = {"beta": np.ravel(parameters["beta"])} if "beta" in parameters else {}
+    """A beta or a gamma that holds functions is text."""
+    beta = parameters.get("beta", "")
+    flat = {} if isinstance(beta, str) else {"beta": np.ravel(beta)}
     writer.attributes(parameters | flat | {"terms": parameters.get("terms") or None})
 
 

@@ -50,8 +50,14 @@ def _cosh(do: Callable[..., int], a: _Operand) -> int:
 
 
 # The ufuncs that the kernels lack, by those that they have. `do` adds an instruction.
-_BY_OTHERS: dict[str, Callable[..., int]] = {
+BY_OTHERS: dict[str, Callable[..., int]] = {
     "positive": lambda do, a: do("multiply", 1.0, a),
+    "real": lambda do, a: do("positive", a),
+    "conjugate": lambda do, a: do("positive", a),
+    "arctanh": lambda do, a: do(
+        "multiply", 0.5, do("subtract", do("log1p", a), do("log1p", do("negative", a)))
+    ),
+    "xlogy": lambda do, a, b: do("where", a, do("multiply", a, do("log", b)), 0.0),
     "negative": lambda do, a: do("multiply", -1.0, a),
     "fabs": lambda do, a: do("absolute", a),
     "square": lambda do, a: do("multiply", a, a),
@@ -83,25 +89,32 @@ _BY_OTHERS: dict[str, Callable[..., int]] = {
 }
 
 
-def _axes_of_steps(tape: Tape, dim: int) -> list[frozenset[int]]:
-    """The axes that each step depends on. It refuses what the kernels would compute otherwise.
+def check_truths(tape: Tape) -> None:
+    """Refuse what the kernels would compute otherwise.
 
     They hold a truth value as 0 or 1. NumPy adds two by `or`, and Python as integers.
     """
-    axes = [frozenset([place] if place < dim else []) for place in range(len(tape.steps))]
-    truths = {p for p, value in tape.constants.items() if isinstance(value, bool | np.bool_)}
+    truths = {p for p, value in tape.constants.items() if np.result_type(value).kind == "b"}
     for place, (function, operands) in enumerate(tape.steps):
         if function is None:
             continue
         name = function.__name__
-        axes[place] = frozenset().union(*(axes[operand] for operand in operands))
         of_truths = truths.issuperset(operands[1:] if name == "where" else operands)
         if name in _COMPARISONS or name in _LOGIC or (of_truths and name in _KEEP_TRUTHS):
             truths.add(place)
         elif of_truths or name in _BITWISE:
             raise NoFormula
-        if name == "invert" and not axes[place]:  # to Python, ~True is -2
-            raise NoFormula
+
+
+def _axes_of_steps(tape: Tape, dim: int) -> list[frozenset[int]]:
+    """The axes that each step depends on."""
+    check_truths(tape)
+    axes = [frozenset([place] if place < dim else []) for place in range(len(tape.steps))]
+    for place, (function, operands) in enumerate(tape.steps):
+        if function is not None:
+            axes[place] = frozenset().union(*(axes[operand] for operand in operands))
+            if function is np.invert and not axes[place]:  # to Python, ~True is -2
+                raise NoFormula
     return axes
 
 
@@ -123,8 +136,8 @@ class _Lowering:
             self._do("positive", result)
 
     def _do(self, operation: str, *operands: _Operand) -> int:
-        if operation in _BY_OTHERS:
-            return _BY_OTHERS[operation](self._do, *operands)
+        if operation in BY_OTHERS:
+            return BY_OTHERS[operation](self._do, *operands)
         if operation not in self._operations:
             raise NoFormula
         self.instructions.append(_Instruction(operation, operands))
@@ -164,7 +177,7 @@ def _registers(instructions: Sequence[_Instruction]) -> list[int]:
     return registers
 
 
-def _needed_for(steps: Sequence[Step], places: Sequence[int]) -> list[int]:
+def needed_for(steps: Sequence[Step], places: Sequence[int]) -> list[int]:
     needed = set(places)
     for place in reversed(range(len(steps))):
         if place in needed:
@@ -205,7 +218,7 @@ class Formula:
             given = [number for operand in operands for number in encoded(operand)]
             code += [operations[operation], register, *given, *[-first] * (3 - len(given))]
         self._template = np.array(code + data)
-        self._by_numpy = _needed_for(tape.steps, [datum.place for datum in self._data])
+        self._by_numpy = needed_for(tape.steps, [datum.place for datum in self._data])
 
     def __len__(self) -> int:
         return len(self._template)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpecore._base.types import Reals
+from gpecore._base.types import Array
 
 
 class _Token:
@@ -60,7 +60,7 @@ class Kept(NamedTuple):
     number: bool
 
 
-def kept_by(f: Callable[..., Any], arrays: Sequence[Reals], number: float) -> Kept:
+def kept_by(f: Callable[..., Any], arrays: Sequence[Array], number: float) -> Kept:
     """Call ``f(*arrays, number)``, and see what is left of each kind of argument."""
     tokens = _Token(), _Token()
     f(*[_watched(array, tokens[0]) for array in arrays], _watched(number, tokens[1]))

@@ -15,6 +15,7 @@ LARGEST_TAIL = 1e-3  # of a state that counts as resolved
 # weaken the pull as they stop the fall, and the more so the larger the tail is.
 PULL_IF_UNRESOLVED = 0.95
 PULL_IF_FAR_FROM_RESOLVED = 0.7
+LEAST_GROWTH = 0.1  # the power of k that a bounded band counts as
 
 
 def strongest_attraction(beta: Reals) -> float:
@@ -30,6 +31,8 @@ def strongest_attraction(beta: Reals) -> float:
 
 def closest_attraction(model: Parts, t: float) -> float:
     """The strongest attraction between waves of high k, where a convolution is a contact term."""
+    if model.changing_beta:
+        return -np.inf
     ranges = []
     beta = model.beta + model.spin.least if model.spin else model.beta
     for part in model.convolutions:
@@ -41,7 +44,9 @@ def closest_attraction(model: Parts, t: float) -> float:
 
 
 def is_convex(parts: Parts) -> bool:
-    """Whether beta and the convolutions make an energy that is convex in the densities."""
+    """Whether beta, the local energies and the convolutions are convex in the densities."""
+    if not all(part.energy.is_convex for part in parts.local_energies):
+        return False
     ranges = []
     for part in parts.convolutions:
         between = part.at(0) * part.between(parts.components)
@@ -59,7 +64,9 @@ def _is_positive(matrix: Reals) -> bool:
 
 
 def may_attract(parts: Parts) -> bool:
-    """Whether beta, the spin or the convolutions may attract. The nonlinearities are left aside."""
+    """Whether anything but the nonlinearities may attract."""
+    if not all(part.energy.is_convex for part in parts.local_energies):
+        return True
     return not is_convex(parts) if parts.convolutions else closest_attraction(parts, 0.0) < 0
 
 
@@ -82,18 +89,25 @@ def collapse_exponent(model: Parts, t: float) -> float:
 
     Shrinking a cloud by λ multiplies its kinetic energy by λ², and the attraction's energy by λ² to
     this exponent. From 1 on, the cloud can collapse. A strength that changes with time may come to
-    attract.
+    attract. A band changes the power of λ in the kinetic energy.
     """
     strengths: dict[float, Reals | float] = {2.0: closest_attraction(model, t)}
     for field in model.fields:
         if field.power:
             now = field.at(t) if field.static else -np.inf
             strengths[field.power] = strengths.get(field.power, 0.0) + now
+    for power, strength in (part.energy.asymptote for part in model.local_energies):
+        if power:
+            strengths[power] = strengths.get(power, 0.0) + strength
     if all(isinstance(each, float) and each >= 0 for each in strengths.values()):
         return 0.0
     for power in sorted(strengths, reverse=True):
         if not model.slab.everywhere(not np.any(strengths[power])):
-            return power * model.eq.dim / 4 if model.least(strengths[power]) < 0 else 0.0
+            growths = [band.growth(max(model.atomic_masses)) for band in model.bands]
+            kinetic = max(max(growths, default=2.0), LEAST_GROWTH)
+            return (
+                power * model.eq.dim / (2 * kinetic) if model.least(strengths[power]) < 0 else 0.0
+            )
     return 0.0
 
 

@@ -1,5 +1,6 @@
 """The tables and the scratch space of one convolution on one sector."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -32,7 +33,8 @@ class Convolver:
 
     Each user makes a compiled convolution of its own from it. The constant `contact` is taken out
     of the table, and applied on the nodes. In a `frame` the table is Û(k / b), which `move_to`
-    interpolates in time. Otherwise it never changes, so it is shared.
+    interpolates in time. That also blends the pieces of a kernel that has several. Otherwise the
+    table never changes, so it is shared.
     """
 
     def __init__(
@@ -71,22 +73,37 @@ class Convolver:
         own = pairs[self._shares[slab.team.rank if slab.team else 0]]
         self._own_pairs = len(own)
         self._table = np.empty(0)
-        tabulated = partial(self._tabulated, kernel, own if self._packed else own[:, :1], scale)
+        tabulated = partial(self._tabulated, own if self._packed else own[:, :1], scale)
+
+        def pieces(widths: Reals) -> Reals:
+            return np.array([tabulated(widths, piece) for piece in kernel.pieces or [kernel]])
+
+        self._series = None
+        self._terms = np.empty((1, len(kernel.pieces), 0))  # by degree in time, and by piece
         if frame:
-            self._series = frame.interval.fitted(
-                lambda t: tabulated(frame.widths(t)), frame.accuracy
-            )
-            self._table = aligned_zeros(*self._series.coefficients.shape[1:], dtype=self._dtype)
+            self._series = frame.interval.fitted(lambda t: pieces(frame.widths(t)), frame.accuracy)
+            self._terms = self._series.coefficients
+            self._table = aligned_zeros(*self._terms.shape[2:], dtype=self._dtype)
+        elif len(own) and kernel.pieces:
+            self._terms = pieces(np.ones(self._dim))[None]
         elif len(own):
-            self._table = narrowed(tabulated(np.ones(self._dim)), self._dtype)
+            self._table = narrowed(tabulated(np.ones(self._dim), kernel), self._dtype)
 
-    def move_to(self, t: float) -> None:
-        """Make the table that of this time, in a frame."""
+    def with_own_table(self) -> "Convolver":
+        """A copy for one user to blend."""
+        other = copy.copy(self)
+        vars(other)["_table"] = aligned_zeros(*self._terms.shape[2:], dtype=self._dtype)
+        return other
+
+    def move_to(self, t: float, blend: Sequence[float] = ()) -> None:
+        """Make the table that of this time, with these weights of any pieces."""
         series = self._series
-        rows = series.coefficients.reshape(len(series.coefficients), -1)
-        np.matmul(series.polynomials(t - series.interval.start), rows, out=self._table.reshape(-1))
+        polynomials = series.polynomials(t - series.interval.start) if series else 1.0
+        factors = np.outer(polynomials, blend or 1.0).ravel()
+        rows = self._terms.reshape(len(factors), self._table.size)
+        np.matmul(factors, rows, out=self._table.reshape(-1))
 
-    def _tabulated(self, kernel: Kernel, rows: Array, scale: float, widths: Reals) -> Reals:
+    def _tabulated(self, rows: Array, scale: float, widths: Reals, kernel: Kernel) -> Reals:
         """Û in the order in which the kernels read it, for axes that have widened by `widths`.
 
         `rows` are the first axis's, for each part of each slab.

@@ -49,8 +49,8 @@ def energies_of(hamiltonian: Hamiltonian, state: State) -> dict[str, float]:
         kinetic, potential = _oscillator_energies(hamiltonian, state)
     else:
         each = [_oscillator_energies(hamiltonian, state.component(k)) for k in range(len(psi))]
-        masses = np.array(hamiltonian.model.atomic_masses)
-        kinetic, potential = (np.transpose(each) * [1 / masses, masses]).sum(axis=1).tolist()
+        factors = np.reciprocal(hamiltonian.model.atomic_masses), hamiltonian.model.trapped_masses
+        kinetic, potential = (np.transpose(each) * factors).sum(axis=1).tolist()
     if hamiltonian.potential is not None:
         integrals = hamiltonian.sector.integrate(hamiltonian.potential * spectral.density(psi))
         potential += float(integrals.sum())

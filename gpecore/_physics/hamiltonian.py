@@ -98,12 +98,16 @@ class Hamiltonian:
         return self.per_component(self.model.atomic_masses)
 
     @cached_property
+    def _trapped_masses(self) -> Reals:
+        return self.per_component(self.model.trapped_masses)
+
+    @cached_property
     def whole_potential(self) -> Reals:
         """The trap and all the potentials, on the nodes."""
         total = np.zeros((1, *self.sector.shape)) if self.potential is None else self.potential
         for line, gamma in zip(self.sector.lines, self.gammas, strict=True):
             trap = shaped(0.5 * (gamma * line.axis.nodes[line.kept]) ** 2, line.at)
-            total = total + (trap if self.unit_masses else self.atomic_masses * trap)
+            total = total + (trap if self.unit_masses else self._trapped_masses * trap)
         return total
 
     @property
@@ -112,7 +116,7 @@ class Hamiltonian:
         if self.model.rotation is None:
             return self.whole_potential
         x, y = self.model.basis.mesh[:2]
-        masses = 1 if self.unit_masses else self.atomic_masses
+        masses = 1 if self.unit_masses else self._trapped_masses
         return self.whole_potential - 0.5 * masses * self.model.omega**2 * (x**2 + y**2)
 
     @cached_property
@@ -228,6 +232,7 @@ class Hamiltonian:
     def _linear_rounding(self) -> float:
         highest = sum(2 * float(line.modes.kinetic.diagonal.max()) for line in self.sector.lines)
         highest /= min(self.model.atomic_masses)
+        highest += sum(float(np.abs(band.energies).max()) for band in self.model.bands)
         return 2e-16 * (
             highest + float(self.sector.slab.total(np.median(np.abs(self.whole_potential)), "MIN"))
         )
@@ -243,7 +248,7 @@ class Hamiltonian:
         if (
             scales[0]
             and self.potential is None
-            and not (self.mean_fields or self.model.momentum_couplings)
+            and not (self.mean_fields or self.model.momentum_couplings or self.model.bands)
             and self.model.beta.min() >= 0
         ):
             return scales[0]

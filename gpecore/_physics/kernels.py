@@ -29,6 +29,11 @@ class Kernel(ABC):
     # Its columns are the axes of a free cloud's likely shape, if those are not x, y and z.
     frame: Reals | None = None
 
+    @property
+    def pieces(self) -> Sequence["Kernel"]:
+        """If it changes in time, the kernels that it is always a weighted mean of."""
+        return ()
+
     @abstractmethod
     def table(self, grids: Sequence[WaveGrid]) -> Table:
         """Û on these waves, with U cut off at half the period of each axis that is not a ring."""
@@ -211,6 +216,37 @@ class Newtonian(Kernel):
         along = (self.direction[: self.dim] @ frame) ** 2 @ (2 * t**2 / spreads)
         contact = self._overlap / math.sqrt(np.prod(4 * math.pi * variances))
         return 0.5 * (3 * float((weights * along + across) @ means) - contact)
+
+
+@dataclass(frozen=True)
+class TurningDipoles(Newtonian):
+    """Û is a quadratic form in d, so its values in six directions give it in any other."""
+
+    @property
+    def pieces(self) -> Sequence[Kernel]:
+        axes = np.eye(3)
+        directions = np.vstack([axes, (axes + np.roll(axes, -1, axis=0)) / math.sqrt(2)])
+        return [Newtonian(self.dim, tuple(d), self.width) for d in directions.tolist()]
+
+    @staticmethod
+    def weights(d: Reals) -> Reals:
+        """Those of the pieces, for unit vectors along the last index."""
+        products = d * np.roll(d, -1, axis=-1)
+        return np.concatenate([d * d - products - np.roll(products, 1, axis=-1), 2 * products], -1)
+
+    @property
+    def contact(self) -> tuple[float, float]:  # type: ignore[override]
+        return -self._overlap, 2 * self._overlap
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.contact
+
+    def is_even(self, axes: Sequence[int]) -> bool:
+        return len(axes) == self.dim
+
+    def is_round(self, dim: int) -> bool:
+        return False
 
 
 def _mean_on_rings(

@@ -49,6 +49,7 @@ class Motion:
         self._gammas = gammas
         self._threads = threads
         self._masses = shaped(np.array(model.atomic_masses), -1 - len(gammas))
+        self._trapped = shaped(np.array(model.trapped_masses), -1 - len(gammas))
         self._unit_masses = set(model.atomic_masses) == {1}
         self._drifts = drifts
         self.multipliers = _multipliers_for(sector, model.components, threads)
@@ -64,13 +65,14 @@ class Motion:
             phases = for_components(line.modes.phases, psi, line.at)
             kinetic = phases * self._at_unit_mass(line, 0.0, phases.conj() * psi)
             kinetic += line.modes.frame_kinetic(psi, line.at)
-            trap = self._masses * shaped(0.5 * (gamma * line.axis.nodes) ** 2, line.at)
+            trap = self._trapped * shaped(0.5 * (gamma * line.axis.nodes) ** 2, line.at)
             return np.asarray(trap * psi + kinetic / self._masses)
         if self._unit_masses:
             return self._at_unit_mass(line, gamma, psi)
         result = np.empty(psi.shape, float if self._sector.real else complex)
         for mass, part, own in zip(self._masses.ravel().tolist(), psi, result, strict=True):
-            np.divide(self._at_unit_mass(line, mass * gamma, part), mass, out=own)
+            stiffness = mass * gamma if mass < np.inf else 0.0
+            np.divide(self._at_unit_mass(line, stiffness, part), mass, out=own)
         return result
 
     def _at_unit_mass(self, line: Line, gamma: float, psi: Array) -> Array:

@@ -38,7 +38,7 @@ def holding_basis(parts: Parts, like: Basis | None = None) -> Basis:
     """
     assert parts.cutoff is not None
     axes: list[Axis] = []
-    for index, gamma in enumerate(per_axis(like.axes, parts.eq.gamma) if like else parts.eq.gamma):
+    for index, gamma in enumerate(per_axis(like.axes, parts.gamma) if like else parts.gamma):
         own = like and modes_of(like.axes[index])
         if like and own and not own.holds_trap and (own.closed or not (gamma and is_chosen(like))):
             axes.append(like.axes[index])
@@ -47,8 +47,9 @@ def holding_basis(parts: Parts, like: Basis | None = None) -> Basis:
             axes.append(kind.placed(FEWEST_NODES, gamma**-0.5, 0.0))
         else:
             raise ValueError(
-                f"axis {index} has no trap, and so no modes for the {parts.cutoff.source}: give "
-                "it a gamma, or use a Fourier or Sine axis"
+                f"axis {index} has no trap, and so no modes for the {parts.cutoff.source}: "
+                "give it a constant gamma, with any change as a Drive, or use a Fourier or Sine "
+                "axis"
             )
     sizes = [axis.n for axis in axes]
     for mass in set(parts.atomic_masses):

@@ -1,12 +1,16 @@
 """Keeping the times at which terms are asked for on the right side of every break."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from gpecore._base.types import Reals
+from gpecore._physics.parts.amplitude import Amplitude
+
 _PLACES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2  # Chebyshev's, in [0, 1]
+_GAUSS = np.polynomial.legendre.leggauss(4)
 _BARYCENTRIC = np.array([0.5, -1, 1, -1, 1, -1, 1, -1, 0.5])
 
 
@@ -38,6 +42,18 @@ class Clock:
         return (
             times if beyond <= 0 else [low if t < low else high if t > high else t for t in times]
         )
+
+    def values(self, amplitudes: Sequence[Amplitude], times: list[float]) -> list[list[float]]:
+        """Each amplitude's `value` at all the times."""
+        if (inside := self.confined(times)) is None:
+            return [[self.value(own, t) for t in times] for own in amplitudes]
+        return [amplitude.at_each(inside) for amplitude in amplitudes]
+
+    def means(self, amplitude: Amplitude, starts: Reals, ends: Reals) -> Reals:
+        """Over some intervals, by Gauss's rule. That is symmetric in time, and of order 8."""
+        times = starts[:, None] + np.outer(ends - starts, (_GAUSS[0] + 1) / 2)
+        values = self.values([amplitude], times.ravel().tolist())
+        return np.asarray(np.reshape(values, times.shape) @ _GAUSS[1] / 2)
 
     def value(self, function: Callable[[float], Any], t: float) -> Any:
         """A function's value at t, which is extrapolated if t lies beyond a break.

@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from gpecore import _engine
+from gpecore._base import machine
 from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line
+from gpecore._physics.parts.band import Band
 from gpecore._physics.parts.constant_coupling import is_diagonal
 from gpecore._physics.sector import Sector
 from gpecore._plan.fast_sweeps import FastSweep, fast_transform, needs_scipy
@@ -146,6 +148,30 @@ class PythonFlow(Factor):
 
     def set_times(self, table: Array, times: Reals) -> None:
         table[:, 0] = times
+
+
+class WaveFlow(Factor):
+    """The flow of a band, by SciPy's transform along all the axes at once."""
+
+    def __init__(
+        self, band: Band, sector: Sector, layout: Layout, components: int, threads: int
+    ) -> None:
+        self._energies = band.energies
+        psi = np.empty((components, *sector.shape), float if sector.real else complex)
+
+        def change(table: Complexes) -> None:
+            workers = threads if _engine.threads_work() else 1
+            band.multiply_in_place(table, psi, workers)
+
+        lines = layout.lines_along(-1, False, layout.lanes)
+        self.engine_pass = _engine.Pass.sweep("elsewhere", lines, forward=psi, function=change)
+
+    def new_table(self, lengths: int) -> Array:
+        return np.empty((lengths, *self._energies.shape), complex)
+
+    def fill(self, table: Array, spans: Complexes) -> None:
+        np.multiply.outer(-spans, self._energies, out=table)
+        machine.kernels().expm1_in_place(table.reshape(-1))
 
 
 def momentum_factors(

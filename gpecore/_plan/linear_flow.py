@@ -14,14 +14,17 @@ from gpecore._base.memory import aligned_zeros
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line, eigenmodes, has_parity
 from gpecore._physics.model import Model
+from gpecore._physics.parts.band import Band
 from gpecore._physics.parts.field import Field
+from gpecore._physics.parts.frame_rotation import longest_flow, shears
 from gpecore._physics.sector import Sector
-from gpecore._plan.factors import Factor, MatrixFlow, PythonFlow, momentum_factors
+from gpecore._plan.factors import Factor, MatrixFlow, PythonFlow, WaveFlow, momentum_factors
 from gpecore._plan.fast_sweeps import FastSweep, FastTransform, fast_transform, needs_scipy
 from gpecore._plan.layout import Layout
 from gpecore._plan.shear import Shear
 from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
 from gpecore._space.axis import line_along
+from gpecore._space.basis import refuse_split
 
 SHORTEST_FOLDED = 8  # the kernels fold a whole vector of nodes at a time
 LONGEST_KEPT = 256  # nodes of an axis whose matrices are kept with it, for the next plan
@@ -95,21 +98,31 @@ class LinearFlow:
         self.floor = 0.0
         self.passes = list[_engine.Pass]()
         self.sweeps = list[Sweep]()
-        # Runs of components that have one mass.
-        self._mass_runs = [
-            (mass, range((run := [k for k, _ in members])[0], run[-1] + 1))
-            for mass, members in itertools.groupby(enumerate(model.atomic_masses), lambda p: p[1])
+        self._bands: list[Band] = []  # that the sweeps take along with the kinetic energy
+        self._wave_flows: list[Factor] = []  # of the others
+        for part in model.parts:
+            part.add_to_linear_flow(self)
+        # Runs of components that have one mass, and the same bands.
+        kinds = [(mass, self._bands_of(k)) for k, mass in enumerate(model.atomic_masses)]
+        self._runs = [
+            (mass, range((run := list(members))[0], run[-1] + 1))
+            for (mass, _), members in itertools.groupby(range(len(kinds)), kinds.__getitem__)
         ]
         for index, line in enumerate(lines):
             if not model.turns(index):
                 self._add_axis(index, line)
+        self._turning_gamma = model.gamma
+        if model.rotation and callable(model.rotation.omega):
+            # Without the trap, the flows at all rates of rotation commute. So each stays exact.
+            self._turning_gamma = (0.0, 0.0)
+            self.left_over = self.left_over + model.trap_along(0) + model.trap_along(1)
         self._shears = [
             Shear(line, self._side_of(line).sector.lines[1 - k], self._side_of(line).layout)
             for k, line in enumerate(lines[: 2 * bool(model.rotation)])
         ]
         if self._shears:
             for shear in (*self._shears, self._shears[0]):
-                for _, components in self._mass_runs:
+                for _, components in self._runs:
                     self._add_pass(self._sheared(shear, components), components)
         self._before, self._after = self._factors()
         self.passes = [factor.engine_pass for factor, _ in self._before] + self.passes
@@ -146,6 +159,17 @@ class LinearFlow:
             for factor in self._groups[-1]:
                 factor.engine_pass.crosswise()
 
+    def add_band(self, band: Band) -> None:
+        if band.by_axis is None or self._model.rotation:
+            refuse_split(self._model.basis, f"a {band.source} with a rotation")
+            flow = WaveFlow(band, self._sector, self._layout, self._model.components, self._threads)
+            self._wave_flows.append(flow)
+        else:
+            self._bands.append(band)
+
+    def _bands_of(self, component: int) -> list[Band]:
+        return [band for band in self._bands if band.component in (None, component)]
+
     def add_operator(self, flow: Callable[[Sector, Array, float, float], Array]) -> None:
         self._groups.append([PythonFlow(flow, self._sector, self._layout, self._model.components)])
 
@@ -153,9 +177,8 @@ class LinearFlow:
         """Those that come before and after the kinetic energy, with their shares of the length."""
         model = self._model
         groups = self._groups
-        for part in model.parts:
-            part.add_to_linear_flow(self)
-        commute = not groups and not (len(self._mass_runs) > 1 and model.split_term)
+        commute = not groups and not ((len(self._runs) > 1 or model.bands) and model.split_term)
+        groups += [[flow] for flow in self._wave_flows]
         if self._matrix.any():
             floor = float(np.linalg.eigvalsh(self._matrix)[0]) if self._floored else 0.0
             self.floor += floor
@@ -174,8 +197,10 @@ class LinearFlow:
         Returns their sum.
         """
         own: list[Field] = []
-        if not line.long:
-            own = [f for f in self.left_over if f.axis == index and f.component is None]
+        if self._model.all_move and not (line.long or self._model.bands):
+            own = [
+                f for f in self.left_over if f.axis == index and f.component is None and f.static
+            ]
         if not own:
             self.left_over = self.left_over + self._model.box_trap(index)
             return None
@@ -186,13 +211,15 @@ class LinearFlow:
     def _add_axis(self, index: int, line: Line) -> None:
         """Add the passes along one axis: one for each run of components that have one mass."""
         potential = self._absorb(index, line)
-        found = [self._along(index, line, potential, *kind) for kind in self._mass_runs]
+        # What does not move needs no pass, but the engine needs one.
+        runs = [run for run in self._runs if run[0] < np.inf or self._bands_of(run[1][0])]
+        runs = runs or self._runs[:1]
+        found = [self._along(index, line, potential, *run) for run in runs]
         floor = min(float(energies.min()) for _, energies, _, _ in found) if self._floored else 0.0
         self.floor += floor
-        for (sweep, energies, key, whole), (mass, components) in zip(
-            found, self._mass_runs, strict=True
-        ):
-            shared = None if self._model.frame or key is None else (key, mass, floor)
+        for (sweep, energies, key, whole), (mass, components) in zip(found, runs, strict=True):
+            is_own = self._model.frame or key is None or self._bands
+            shared = None if is_own else (key, mass, floor)
             entries = self._entries.get(shared)
             if entries is None:
                 entries = slice(len(self._rates), len(self._rates) + len(energies))
@@ -214,14 +241,21 @@ class LinearFlow:
         """
         layout = self._side_of(line).layout
         real = self._sector.real
-        if needs_scipy(line, layout):
-            return self._by_scipy(line, components), line.modes.kinetic.diagonal / mass, None, None
+        # The bands' energy of each wave, and whether opposite waves differ in it.
+        bands = [band.by_axis[index] for band in self._bands_of(components[0]) if band.by_axis]
+        extra = np.sum(bands, axis=0) if bands else None
+        is_uneven = extra is not None and not np.array_equal(extra, extra[line.modes.mirror])
         fast = line.modes.radices(layout.dim, layout.lanes)
+        if needs_scipy(line, layout) or (is_uneven and not fast):
+            energies = line.modes.kinetic.diagonal / mass + (0 if extra is None else extra)
+            return self._by_scipy(line, components), energies, None, None
         if fast and not line.parity and potential is None:
             transform = fast_transform(line.axis, layout)
-            return FastSweep(line, layout), transform.energies / mass, transform, None
+            energies = transform.energies / mass + (0 if extra is None else extra[transform.modes])
+            return FastSweep(line, layout), energies, transform, None
+
         # At a mass m, H is 1 / m of that with the trap m γ and the potential m V.
-        gamma = mass * self._model.gammas[index]
+        gamma = self._model.trapped_masses[components[0]] * self._model.gammas[index]
         if potential is not None:
             potential = mass * potential
         if not line.modes.holds_trap:
@@ -243,7 +277,10 @@ class LinearFlow:
         whole = layout.dim > 1 and 0 < size <= PROPAGATOR_BYTES
         method = "real matrix" if self._imaginary else "complex matrix"
         sweep = DenseSweep(line, layout, matrices, real, method if whole else None)
-        return sweep, energies / mass, matrices, matrices if whole else None
+        if extra is not None:  # each mode is a cosine or a sine, whose energy tells its order
+            extra = extra[np.rint(np.sqrt(energies / 2) * line.modes.length / np.pi).astype(int)]
+        energies = energies / mass + (0 if extra is None else extra)
+        return sweep, energies, matrices, matrices if whole else None
 
     def _diagonalised(
         self, line: Line, gamma: float, potential: Reals | None
@@ -286,36 +323,47 @@ class LinearFlow:
             propagators[entries.start] if whole else diagonal[:, entries]
             for _, entries, whole in self._axis_flows
         ]
-        shears = [shear.new_table(lengths) for shear in self._shears for _ in self._mass_runs]
-        per_pass += shears + shears[: len(self._mass_runs)]
+        sheared = [shear.new_table(lengths) for shear in self._shears for _ in self._runs]
+        per_pass += sheared + sheared[: len(self._runs)]
         own = {factor: factor.new_table(lengths) for factor, _ in self._after}
         per_pass = [own[factor] for factor, _ in self._before] + per_pass
         per_pass += [own[factor] for factor, _ in self._after]
-        return Tables(diagonal, propagators, shears, per_pass, np.ones(lengths, np.intc))
+        return Tables(diagonal, propagators, sheared, per_pass, np.ones(lengths, np.intc))
+
+    def _fill_shears(self, tables: Tables, spans: Complexes, omegas: Reals | float) -> Complexes:
+        """Returns the spans of the pieces that the flows are cut into."""
+        assert self._model.rotation
+        gamma = self._turning_gamma
+        omegas = np.broadcast_to(omegas, spans.shape)
+        longest = longest_flow(float(np.abs(omegas).max()), gamma)
+        repeats = np.maximum(1, np.ceil(np.abs(spans) / longest))
+        if repeats.max() > 1e6:
+            raise ValueError(
+                f"dt spans too many turns of the {self._model.rotation.source}: use a shorter step"
+            )
+        tables.repeats[:] = repeats
+        spans = spans / repeats
+        for row, (span, omega) in enumerate(zip(spans, omegas.tolist(), strict=True)):
+            trapped = shears(omega, gamma, -1j * span)
+            free = trapped if self._model.all_move else shears(omega, (0, 0), -1j * span)
+            each = itertools.product(enumerate(self._shears), self._runs)
+            for ((k, shear), (mass, _)), table in zip(each, tables.shears, strict=True):
+                shear.fill(table[row], (trapped if mass < np.inf else free)[k], mass, self._expm1)
+        return spans
 
     def fill(
-        self, tables: Tables, spans: Complexes, when: tuple[float, Reals] | None = None
+        self,
+        tables: Tables,
+        spans: Complexes,
+        omegas: Reals | float = 0.0,
+        when: tuple[float, Reals] | None = None,
     ) -> None:
-        """Make row k of every table the change exp(-spans[k] H) - 1.
+        """Make row k of every table the change exp(-spans[k] H) - 1, under these rotations.
 
         In a frame, `when` holds a time, and the offsets from it of each flow's start and end.
         """
-        shearing = self._model.rotation
-        if shearing:
-            repeats = np.maximum(
-                1, np.ceil(np.abs(spans) / shearing.longest_flow(self._model.eq.gamma))
-            )
-            if repeats.max() > 1e6:
-                raise ValueError(
-                    f"dt spans too many turns of the {shearing.source}: use a shorter step"
-                )
-            tables.repeats[:] = repeats
-            spans = spans / repeats
-            for row, span in enumerate(spans):
-                factors = shearing.shears(self._model.eq.gamma, -1j * span)
-                each = itertools.product(zip(self._shears, factors, strict=True), self._mass_runs)
-                for ((shear, factor), (mass, _)), table in zip(each, tables.shears, strict=True):
-                    shear.fill(table[row], factor, mass, self._expm1)
+        if self._shears:
+            spans = self._fill_shears(tables, spans, omegas)
         np.multiply(spans[:, None], self._rates, out=tables.diagonal)
         if when and (frame := self._model.frame):  # each of its axes has a time of its own
             starts, ends = frame.inner_times(*when)

@@ -89,16 +89,19 @@ class ModePlan:
         self.modes = modes = projection.modes
         self._tableau = tableau_of(order)
         self._key = key
-        damping, level = model.dissipation.fingerprint([]) if model.dissipation else (0.0, 0.0)
+        damping, level = model.dissipation.steady if model.dissipation else (0.0, 0.0)
         self._rate = 1.0 if imaginary else 1j + damping
         self.measure_from(level)
+        rate = model.dissipation.rate if model.dissipation else 0.0
+        self._changing_rate = rate if callable(rate) else None  # which the heat is then times
+        damping = 1.0 if callable(rate) else rate
         self._heat = 2 * damping * model.noise.temperature if model.noise else 0.0
         self.coefficients = np.zeros(modes.levels.shape, complex)
         self.stages = len(self._tableau.clocks)
         size = self.coefficients.size
         self._sums = np.zeros((len(self._tableau.rows) - self.stages + 1, size), complex)
         kernels = machine.kernels()
-        cubic = modes.shared if model.beta.any() else None
+        cubic = modes.shared if model.beta.any() and not self._changing_rate else None
         cubic = cubic if cubic and all(ladder.folds for ladder in cubic.ladders) else None
         stage = np.zeros_like(self.coefficients)
         more = ModeSlope(projection, not cubic, self._rate)
@@ -112,7 +115,7 @@ class ModePlan:
             sums=self._sums,
             stage=stage.ravel(),
             rate=self._rate,
-            more=partial(_slope_at, more, stage, self.clock) if more.models else None,
+            more=None if more.is_zero else partial(_slope_at, more, stage, self.clock),
         )
         self._block = (-1, math.nan)
         self._left = np.zeros(1, np.longlong)
@@ -179,6 +182,8 @@ class ModePlan:
     def run(self, t: float, dt: float, steps: int, seconds: float) -> bool:
         """Take at least one of the steps, and more for about `seconds`. False if one blew up."""
         kicks = self._kicks(dt) if self._heat else None
+        if kicks is not None and self._changing_rate:
+            kicks = kicks[:1] * math.sqrt(self.clock.value(self._changing_rate, t + dt / 2))
         self._left[0] = steps = steps if kicks is None else min(steps, len(kicks))
         try:
             table = self._factors(dt)

@@ -11,7 +11,7 @@ from gpecore._base import machine
 from gpecore._base.types import Reals
 from gpecore._formulas.compiling import Formula
 from gpecore._formulas.keeping import kept_by
-from gpecore._formulas.recording import NoFormula, Step, Tape, recorded
+from gpecore._formulas.recording import AGREEMENT, NoFormula, Step, Tape, recorded
 from gpecore._physics.parts.field import Field
 from gpecore._physics.sector import Sector
 
@@ -19,7 +19,6 @@ from gpecore._physics.sector import Sector
 LEAST_FOR_EACH_TIME = 6000
 MOST_FORMULAS = 16  # for one profile, each of which is checked against it on all the nodes
 LARGEST_TABLE = 2**22  # numbers, in the formulas of one profile for a round of steps
-AGREEMENT = 1e-12  # between a tape and the function, which may round its powers otherwise
 
 
 class _Way(enum.Enum):

@@ -19,6 +19,7 @@ from gpecore._plan.cost import WORK_PER_THREAD, flow_work, most_threads
 from gpecore._plan.fast_sweeps import needs_scipy
 from gpecore._plan.layout import Layout
 from gpecore._plan.linear_flow import LinearFlow, Side
+from gpecore._plan.local_steps import LocalSteps, local_work
 from gpecore._plan.pointwise_flow import DistantFields, PointwiseFlow, most_sources
 from gpecore._plan.sweeps import Sweep, scratch_needed
 from gpecore._schemes.runge_kutta import HIGHEST_RUNGE_KUTTA_ORDER
@@ -59,10 +60,10 @@ def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Schem
     makeup = makeup_of(scheme)
     # A flow that is split inside keeps the order only of schemes that are made of Strang steps.
     needs_exact = scheme.order > 2 and not (makeup.substeps or is_strang(makeup.chains[0]))
-    culprit = model.coupling_term or model.split_term if makeup.needs_kinetic else ""
+    culprit = model.nonquadratic_term or model.split_term if makeup.needs_kinetic else ""
     if culprit := culprit or (model.split_term if needs_exact else ""):
         raise ValueError(
-            f"scheme {scheme} would lose its order with a {culprit} coupling: "
+            f"scheme {scheme} would lose its order with a {culprit}: "
             "use schemes.extrapolated or schemes.yoshida"
         )
     return scheme
@@ -79,10 +80,12 @@ def fastest_parities(model: Model, psi: Array) -> tuple[int, ...]:
     return sector_of(model, psi, whole=whole).parities
 
 
-def _moves(model: Model) -> bool:
-    """Whether a profile changes in time, so that a pointwise flow may call Python."""
-    widens = any(part.frame for part in model.convolutions)
-    return widens or any(callable(field.profile) for field in model.profiles)
+def _may_call_python(model: Model) -> bool:
+    """Whether a pointwise flow may call Python: for what changes in time, or for a local step."""
+    if model.local_energies or model.local_slopes:
+        return True
+    changes = any(part.frame or part.blend for part in model.convolutions)
+    return changes or any(callable(field.profile) for field in model.profiles)
 
 
 def _round_steps(chain: Chain, size: int) -> int:
@@ -137,11 +140,11 @@ class Plan:
         # This one is the same on all ranks.
         even_size = model.components * parts * sector.size if sector.slab.split else size
         # One chain without damping gains nothing from a difference. Only a step that calls Python
-        # for a moving profile could fail midway, and that needs the memory for one.
+        # could fail midway, and that needs the memory for one.
         merges = len(largest.chains) == 1 and not (
             estimates or shared or imaginary or (model.dissipation and model.dissipation.rate)
         )
-        self.in_place = in_place = merges and not _moves(model)
+        self.in_place = in_place = merges and not _may_call_python(model)
         state_bytes = layout.dtype.itemsize * size
         rows = 0 if in_place else _chain_rows(largest, state_bytes, side_by_side, sector)
         limits.require_memory(
@@ -150,7 +153,7 @@ class Plan:
             "Use fewer nodes.",
         )
         gentle = imaginary or sum(map(abs, largest.weights[0])) <= LARGEST_MAGNIFICATION
-        chains = largest.chains if gentle and not estimates else []
+        chains = largest.chains if gentle and not (estimates or model.linear_flow_changes) else []
         lengths = {flow.length for chain in chains for flow in chain if flow.linear}
         self.linear = LinearFlow(
             model,
@@ -164,13 +167,18 @@ class Plan:
         self.rate: complex = 1
         self.offsets = np.full(model.components, self.linear.floor)
         if not imaginary:
-            self.rate = 1j + (model.dissipation.rate if model.dissipation else 0)
-            self.offsets -= model.dissipation.chemical_potential if model.dissipation else 0
+            damping, level = model.dissipation.steady if model.dissipation else (0.0, 0.0)
+            # A rate that changes stands at 1 here, and is read from a table in every flow.
+            self.rate = 1j + (damping or bool(model.dissipation and model.dissipation.rate))
+            self.offsets -= level
         self._size = size
+        self._sums: Reals = np.empty(0)
         self._kernels = kernels
         self._threads = threads
         self._distant = DistantFields(model, *self._sides[-1], threads)
         self._round_steps = _round_steps(largest.chains[0], even_size) if merges else 0
+        if model.linear_flow_changes:
+            self._round_steps = min(self._round_steps, 1)
         # The two states flank the estimates, so that either lies in one piece with them.
         self._memory = memory = layout.zeros((2 - in_place + estimates) * size)
         own = memory[:size], layout.zeros(rows, size)
@@ -181,9 +189,10 @@ class Plan:
             crosswise = layout.zeros(other), layout.zeros(rows, other)
             self.engine.partner = self._engine_for(1, *crosswise, None, memory[:0], False)
             self._link(slab, (own[0], spare, own[1]), (crosswise[0], *crosswise))
-        gains = any(model.least(drain.rate.at(model.start)) < 0 for drain in model.losses)
-        self.engine.drift = 0 if self.rate.real or gains else LARGEST_DRIFT
-        self.engine.may_lose = bool(model.losses)
+        rates = [drain.rate for drain in model.losses]
+        gains = any(callable(r.strength) or model.least(r.at(model.start)) < 0 for r in rates)
+        self.engine.drift = 0 if self.rate.real or gains or model.local_slopes else LARGEST_DRIFT
+        self.engine.may_lose = bool(model.losses or model.local_slopes)
         self.set_pointwise(model, self.fields)
 
     def _sweeps_on(self, side: int) -> list[Sweep]:
@@ -206,9 +215,15 @@ class Plan:
         parts = 1 if sector.real else 2
         sources = most_sources(self.model, self.fields, self._distant)
         scratch = max(
-            scratch_needed(sweep, self.model.components * parts, sources) for sweep in sweeps
+            scratch_needed(sweep, self.model.components * parts, sources)
+            + local_work(self.model, sweep.lines, _engine.chunk)
+            for sweep in sweeps
         )
+        # A term may make a faint component grow, so then each has norms of its own.
+        groups = self.model.components if self.model.local_slopes else 1
         blocks = len(factors) * -(-len(weights) // _engine.block)
+        sums = np.zeros((blocks, groups, 1 + _engine.most_estimates))
+        self._sums = self._sums if side else sums
         return _engine.Engine(
             self._kernels.table,
             shape=layout.shape,
@@ -222,7 +237,7 @@ class Plan:
             chains=chains,
             weights=weights,
             factors=factors,
-            sums=np.zeros((blocks, 1 + _engine.most_estimates)),
+            sums=sums,
             scratch=layout.zeros(self._threads, round_up(scratch, layout.cache_line)),
             round_steps=self._round_steps,
             passes=self.linear.passes,
@@ -254,6 +269,9 @@ class Plan:
         work = flow_work(model, sector)
         lengths = [len(chain) for chain in recipe.chains]
         calls_python = bool(model.frame and model.irreversible)
+        calls_python |= any(
+            model.rotation or not band.is_even(range(band.dim)) for band in model.bands
+        )
         calls_python = calls_python or any(needs_scipy(line, self.layout) for line in sector.lines)
         small = sector.size * model.components <= LARGEST_CHAIN_STATE
         serial = calls_python or model.convolutions or sector.slab.split
@@ -270,12 +288,15 @@ class Plan:
         is stepping.
         """
         flows: list[_engine.Pointwise] = []
-        timetable = None
+        timetable = steps = None
         for side in reversed(range(len(self._sides))):
             matrix = self.linear.left_over_matrix
             flow = PointwiseFlow(model, fields, matrix, *self._sides[side], self._distant)
-            timetable = timetable or flow.timetable(self.clock)
-            flows.append(flow.compiled(self.offsets, self.rate, timetable, self._sweeps_on(side)))
+            usual = self._sides[0]
+            steps = steps or LocalSteps(flow.local_parts, model, usual, self.rate, self.clock)
+            timetable = timetable or flow.timetable(self.clock, steps)
+            sweeps = self._sweeps_on(side)
+            flows.append(flow.compiled(self.offsets, self.rate, timetable, steps, sweeps))
             if model.convolutions:  # then it always runs on the last side
                 break
         if not self.engine.replace_pointwise(flows[-1]):
@@ -283,6 +304,12 @@ class Plan:
         self.model = model
         self.fields = fields
         return self.engine.partner is None or self.engine.partner.replace_pointwise(flows[0])
+
+    def squares_by_component(self) -> Reals:
+        """Under a local step, a row for each: the mass of the last step tried, and its
+        estimates.
+        """
+        return np.asarray(self.sector.slab.total(self._sums.sum(axis=0)))
 
     def shared_sums(self, swapped: bool) -> Reals:
         """The step being made, with its estimates: what ranks that share the chains add up."""

@@ -12,13 +12,17 @@ from gpecore._base.precision import check_range, narrowed
 from gpecore._base.types import Array, Reals
 from gpecore._physics.convolver import Convolver
 from gpecore._physics.model import Model
+from gpecore._physics.parts.amplitude import Amplitude
 from gpecore._physics.parts.base import Part, Stage
 from gpecore._physics.parts.convolution import Convolution
 from gpecore._physics.parts.field import Field
 from gpecore._physics.parts.local_coupling import LocalCoupling
+from gpecore._physics.parts.local_energy import DensityFunctional
+from gpecore._physics.parts.local_slope import LocalSlope
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
 from gpecore._plan.layout import Layout, Lines
+from gpecore._plan.local_steps import LocalSteps
 from gpecore._plan.moving_profiles import MovingProfile
 from gpecore._plan.stages import CARRIED, Source, changes_fields, stages_of
 from gpecore._plan.sweeps import Sweep
@@ -34,10 +38,10 @@ class DistantFields:
         # The part that each result belongs to, its plane, a factor, and the component that feels
         # it.
         self.felt: list[tuple[Convolution, Reals, float, int | None]] = []
-        self.widening: list[Convolver] = []  # whose tables change with a frame
+        self.changing: list[tuple[Convolver, Sequence[Amplitude]]] = []  # with a frame or a blend
         for part in model.convolutions:
             for convolver, weights, shares in part.channels(model.components, sector, layout.dtype):
-                self.widening += [convolver] * bool(part.frame)
+                self.changing += [(convolver, part.blend)] * bool(part.frame or part.blend)
                 plane = layout.padded(0.0)
                 self.compiled.append(convolver.compiled(plane, layout.strides, weights, threads))
                 each = enumerate(shares.tolist()) if np.ptp(shares) else [(None, float(shares[0]))]
@@ -78,9 +82,15 @@ class PointwiseFlow:
         self._stages: list[Stage] = []
         self._entries: list[Stage] = []  # of the local matrix
         self._amplitudes = [model.dilution] if model.dilution else []
+        self.local_parts: list[DensityFunctional | LocalSlope] = []
+        self._beta_column = self._decay_column = -1
+        if model.dissipation and callable(model.dissipation.rate):
+            self._decay_column = len(self._amplitudes)
+            self._amplitudes.append(model.dissipation.rate)
         self._moving: list[tuple[Field, Reals]] = []  # with their planes
         self._potentials: dict[int | None, Reals] = {}  # the sum of the static ones, by component
         self._by_axis: list[Reals] = []  # and of those that depend on one axis, and need no plane
+        self._ramps: list[tuple[Amplitude, list[Reals]]] = []  # the same with an amplitude
         others = [part for part in model.parts if not isinstance(part, Field | Convolution)]
         constant = [LocalCoupling("", matrix, 1.0)] * bool(matrix.any())
         for part in (*fields, *others, *constant, *model.convolutions):
@@ -88,6 +98,8 @@ class PointwiseFlow:
         for component, plane in self._potentials.items():
             self._add_potential(Field(None, component=component), plane)
         self._sources += [Source(None, 1.0)] * bool(self._by_axis)
+        self._ramp_columns = range(len(self._amplitudes), len(self._amplitudes) + len(self._ramps))
+        self._amplitudes += [amplitude for amplitude, _ in self._ramps]
         if len(self._sources) > most_sources(model, fields, distant):
             raise NotImplementedError("a part has more sources than most_sources makes room for")
 
@@ -118,19 +130,38 @@ class PointwiseFlow:
         self._moving.append((field, plane))
         return plane
 
+    def _add_along(self, axis: int, field: Field) -> None:
+        """A potential that depends on one axis joins the sum over the axes."""
+        lines = [np.zeros(n) for n in self._sector.shape]
+        self._by_axis = self._by_axis or [line.copy() for line in lines]
+        lines[axis] += line_along(self._sector.restrict(np.asarray(field.profile)), axis)
+        if callable(field.strength):
+            self._ramps.append((field.strength, lines))
+        else:
+            self._by_axis[axis] += field.strength * lines[axis]
+
+    def _separable(self, lines: Lines) -> tuple[Reals, Reals]:
+        sums = self._by_axis, *(own for _, own in self._ramps)
+        along, across = zip(*(self._layout.apart(lines, own) for own in sums), strict=True)
+        return np.array(along), np.array(across)
+
     def add_field(self, field: Field, factor: float = 1.0) -> None:
         layout = self._layout
-        if field.profile is None or field.power or not field.static or factor != 1:
+        is_fixed = isinstance(field.profile, np.ndarray) and not field.power and factor == 1
+        if is_fixed and field.axis is not None and field.component is None and layout.dim > 1:
+            self._add_along(field.axis, field)
+            return
+        if not (is_fixed and field.static):
             self._add_potential(field, self._plane_of(field), factor)
             return
         values = self._sector.restrict(np.asarray(field.at(0)))
-        if field.axis is not None and field.component is None and layout.dim > 1:
-            self._by_axis = self._by_axis or [np.zeros(n) for n in self._sector.shape]
-            self._by_axis[field.axis] += line_along(values, field.axis)
-            return
         if field.component not in self._potentials:
             self._potentials[field.component] = layout.padded(0.0)
         layout.nodes_of(self._potentials[field.component])[...] += narrowed(values, layout.dtype)
+
+    def set_beta(self, entries: Sequence[Amplitude]) -> None:
+        self._beta_column = len(self._amplitudes)
+        self._amplitudes += entries
 
     def add_convolution(self, part: Part) -> None:
         for owner, plane, share, component in self._distant.felt:
@@ -149,13 +180,20 @@ class PointwiseFlow:
             own = self._sources[source]
             self._sources.append(own._replace(strength=factor.real * own.strength, component=row))
 
+    def add_local_energy(self, part: DensityFunctional) -> None:
+        self.local_parts.append(part)
+
+    def add_local_slope(self, part: LocalSlope) -> None:
+        self.local_parts.append(part)
+
     def add_stage(self, stage: Stage) -> None:
         self._stages.append(stage)
 
-    def timetable(self, clock: Clock) -> Timetable:
-        """For its amplitudes and its moving profiles."""
+    def timetable(self, clock: Clock, steps: LocalSteps) -> Timetable:
+        """For its amplitudes, its moving profiles and its local steps."""
         profiles = [MovingProfile(field, self._sector) for field, _ in self._moving]
-        return Timetable(clock, self._sector, self._amplitudes, profiles, self._distant.widening)
+        kernels = self._distant.changing
+        return Timetable(clock, self._sector, self._amplitudes, profiles, steps.slopes, kernels)
 
     def _numbered_sources(self) -> list[Source]:
         """Each that moves is given its column in the timetable."""
@@ -163,13 +201,18 @@ class PointwiseFlow:
         return [each._replace(formula=columns.get(id(each.plane), -1)) for each in self._sources]
 
     def compiled(
-        self, offsets: Reals, rate: complex, timetable: Timetable, sweeps: Sequence[Sweep]
+        self,
+        offsets: Reals,
+        rate: complex,
+        timetable: Timetable,
+        steps: LocalSteps,
+        sweeps: Sequence[Sweep],
     ) -> _engine.Pointwise:
         """ψ_t = -rate (offsets + beta |ψ|² + the rest) ψ. The caller may change `offsets` later."""
         model = self._model
         layout = self._layout
         lines = {sweep.lines.axis: sweep.lines for sweep in sweeps}
-        moves = bool(self._moving or self._distant.widening)
+        moves = bool(self._moving or self._distant.changing)
         check_range(layout.dtype, [*model.beta.ravel(), *(each.strength for each in self._sources)])
         flow = _engine.Pointwise(
             rate,
@@ -177,15 +220,19 @@ class PointwiseFlow:
             offsets,
             self._numbered_sources(),
             stages_of(model, self._sources, self._stages, self._entries, bool(rate.real)),
-            timetable.table if self._amplitudes or moves else None,
+            timetable.table if self._amplitudes or moves or steps.slopes else None,
             [
-                layout.apart(lines[k], self._by_axis) if k in lines else (None, None)
+                self._separable(lines[k]) if k in lines else (None, None)
                 for k in range(len(self._by_axis))
             ],
             model.dilution is not None,
             self._distant.compiled,
             changes_fields(model, rate),
+            self._beta_column,
+            self._decay_column,
+            self._ramp_columns,
         )
+        steps.add_to(flow, len(self._amplitudes) + len(self._moving))
         if moves:
             self._set_moving(flow, timetable, lines)
         return flow

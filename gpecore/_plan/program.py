@@ -1,6 +1,7 @@
 """A scheme on a plan: its chains for the engine, and the tables of its linear flows."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -13,45 +14,70 @@ from gpecore._plan.stages import changes_fields
 from gpecore._schemes.scheme import Recipe
 
 
-class Program:
-    """A recipe on a plan, with its tables for one length of step at a time."""
+class _Tables:
+    """Those of a recipe's linear flows, which start at `starts` and last `lengths`, in steps."""
 
-    def __init__(self, plan: Plan, recipe: Recipe) -> None:
-        self._plan = plan
-        self._dt = math.nan
-        chains, weights, clocks, lengths = encoded_chains(
-            recipe,
-            changes_fields(plan.model, plan.rate),
-            bool(plan.model.rotation),
-            bool(plan.model.frame),
-        )
-        self._spans = lengths[:, 0] * complex(plan.rate)
-        self._ends = np.stack([lengths[:, 1], lengths.sum(axis=1)])
-        self._tables = tables = plan.linear.new_tables(len(lengths))
+    def __init__(self, plan: Plan, lengths: Reals, starts: Reals) -> None:
+        self._linear = plan.linear
+        self._model = plan.model
+        self._clock = plan.clock
+        self._lengths = lengths
+        self._rate = complex(plan.rate)
+        self._ends = np.stack([starts, starts + lengths])
+        self.tables = tables = plan.linear.new_tables(len(lengths))
         # Tables are filled in double precision. Kernels of single precision read copies of them.
-        read = list(tables.per_pass)
+        self.read = read = list(tables.per_pass)
         self._copies: list[tuple[Array, Array]] = []
         for index, own in enumerate(plan.linear.passes if plan.layout.dtype == SINGLE else ()):
             if not own.calls_python:
                 read[index] = plan.layout.narrowed(np.zeros_like(read[index]))
                 self._copies.append((read[index], tables.per_pass[index]))
-        self.magnification = float(np.abs(weights[0]).sum())  # of the chains' rounding errors
-        self._schedule = _engine.Schedule(
-            chains, plan.layout.narrowed(weights), clocks, read, tables.repeats, recipe.order
-        )
 
-    def _fill(self, dt: float, when: tuple[float, Reals] | None = None) -> None:
-        self._plan.linear.fill(self._tables, self._spans * dt, when)
+    def fill(self, dt: float, t: float = 0.0) -> None:
+        """For a step from t. A strength that changes stands at its mean over each flow."""
+        if not len(self._lengths):
+            return
+        model = self._model
+        rate: Array | complex = self._rate
+        omegas: Reals | float = model.omega
+        if model.dissipation and callable(model.dissipation.rate):
+            rate = 1j + self._clock.means(model.dissipation.rate, *(t + dt * self._ends))
+        if model.rotation and callable(model.rotation.omega):
+            omegas = self._clock.means(model.rotation.omega, *(t + dt * self._ends))
+        when = (t, dt * self._ends) if model.frame else None
+        self._linear.fill(self.tables, self._lengths * rate * dt, omegas, when)
         for copy, table in self._copies:
             with np.errstate(under="ignore"):
                 copy[...] = table
 
-    def select(self, dt: float, t: float = 0.0) -> None:
-        """Make this what the engine runs. In a moving frame the tables serve one step, from t."""
-        if self._plan.model.frame:
-            self._fill(dt, (t, dt * self._ends))
-        elif dt != self._dt:
-            if len(self._spans):
-                self._fill(dt)
+
+class Program:
+    """A recipe on a plan, with its tables for one length of step at a time."""
+
+    def __init__(self, plan: Plan, recipe: Recipe) -> None:
+        self._engine = plan.engine
+        self._dt = math.nan
+        self._is_timed = bool(plan.model.frame or plan.model.linear_flow_changes)
+        chains, weights, clocks, lengths = encoded_chains(
+            recipe, changes_fields(plan.model, plan.rate), bool(plan.model.rotation), self._is_timed
+        )
+        self._tables = own = _Tables(plan, *lengths.T)
+        self.estimates = len(weights) - 1
+        self.magnification = float(np.abs(weights[0]).sum())  # of the chains' rounding errors
+        self._schedule = _engine.Schedule(
+            chains,
+            plan.layout.narrowed(weights),
+            clocks,
+            own.read,
+            own.tables.repeats,
+            recipe.order,
+        )
+
+    def select(self, dt: float) -> None:
+        """Make this what the engine runs. If the tables change, it asks for each step's."""
+        if self._is_timed:
+            return self._engine.select(self._schedule, dt, partial(self._tables.fill, dt))
+        if dt != self._dt:
+            self._tables.fill(dt)
             self._dt = dt
-        self._plan.engine.select(self._schedule, dt)
+        return self._engine.select(self._schedule, dt)

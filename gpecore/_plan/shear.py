@@ -70,7 +70,7 @@ class Shear:
         self, table: Array, factor: Array, mass: float, expm1: Callable[[Complexes], None]
     ) -> None:
         """Write the table of one length, for the coefficients (a, b, c) and an atomic mass."""
-        a, b, c = -1j * factor * (1 / mass, 1, mass)
+        a, b, c = -1j * factor * (1 / mass, 1, mass if mass < np.inf else 0)
         q = self._positions
         changes = np.multiply.outer(b * self._momenta, q)
         changes += a * self._kinetic[:, None]

@@ -53,6 +53,8 @@ def _in_order(model: Model, sources: list[Source], added: list[Stage], decays: b
         stages += [Stage("decay", c, source=k) for k in [*nonlinear, -1] for c in components]
         return _palindrome(stages)
     shared = all(s.component == CARRIED or (s.component < 0 and not s.power) for s in sources)
+    others = model.changing_beta, *model.local_energies
+    shared = shared and not any(part and part.tells_components_apart() for part in others)
     if model.components == 1 or not shared or np.ptp(model.beta):
         return _palindrome([*stages, Stage("turn")])
     if model.losses:

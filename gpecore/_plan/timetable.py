@@ -9,14 +9,15 @@ from gpecore._physics.convolver import Convolver
 from gpecore._physics.parts.amplitude import Amplitude
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
+from gpecore._plan.local_steps import SlopeStep
 from gpecore._plan.moving_profiles import MovingProfile
 
 
 class Timetable:
     """The engine calls it. Both sides of a split basis share one.
 
-    A row has the amplitudes at one time. Then comes, for each moving profile, the index at which
-    its formula starts, or 0 if it is sampled. The formulas follow.
+    A row has the amplitudes at one time. Then comes, for each moving profile and each local
+    step, the index at which its formula starts, or 0 if Python must be called. The formulas follow.
     """
 
     def __init__(
@@ -25,14 +26,16 @@ class Timetable:
         sector: Sector,
         amplitudes: Sequence[Amplitude],
         profiles: Sequence[MovingProfile],
-        widening: Sequence[Convolver],
+        steps: Sequence[SlopeStep],
+        kernels: Sequence[tuple[Convolver, Sequence[Amplitude]]],
     ) -> None:
         self._clock = clock
         self._slab = sector.slab
         self._amplitudes = amplitudes
         self._profiles = profiles
-        self._widening = widening
-        self._is_sampled = [True] * len(profiles)
+        self._kernels = kernels  # that change, each with the weights of its pieces
+        self._functions: list[MovingProfile | SlopeStep] = [*profiles, *steps]
+        self._is_sampled = [True] * len(self._functions)
         self._times: list[float] = []
 
     def table(self, times: Reals) -> tuple[Reals, bool, bool]:
@@ -42,14 +45,12 @@ class Timetable:
         get a formula where the whole had none, and round differently.
         """
         each = times.ravel().tolist()
-        if (inside := self._clock.confined(each)) is None:
-            columns = [[self._clock.value(own, t) for t in each] for own in self._amplitudes]
-        else:
-            columns = [amplitude.at_each(inside) for amplitude in self._amplitudes]
+        columns = self._clock.values(self._amplitudes, each)
+        inside = self._clock.confined(each)
         self._times = inside or []
         formulas = []
-        start = len(columns) + len(self._profiles)
-        for index, profile in enumerate(self._profiles):
+        start = len(columns) + len(self._functions)
+        for index, profile in enumerate(self._functions):
             rows = profile.formulas_at(inside) if inside else None
             # All the ranks of a split basis must take their steps in the same way.
             self._is_sampled[index] = bool(self._slab.total(float(rows is None)))
@@ -58,7 +59,7 @@ class Timetable:
                 formulas.append(rows)
                 start += rows.shape[1]
         table = np.hstack([np.array(columns, float).reshape(-1, len(each)).T, *formulas])
-        samples = bool(self._widening) or any(self._is_sampled)
+        samples = bool(self._kernels) or any(self._is_sampled)
         holds_pause = sum(profile.may_have_formulas for profile in self._profiles)
         if self._profiles:
             holds_pause = self._slab.total(holds_pause)
@@ -66,14 +67,14 @@ class Timetable:
 
     def move(self, sector: Sector, planes: Sequence[Reals], t: float) -> None:
         """Sample the profiles that have no formula into their planes, before a flow."""
-        for profile, nodes, due in zip(self._profiles, planes, self._is_sampled, strict=True):
+        for profile, nodes, due in zip(self._profiles, planes, self._is_sampled, strict=False):
             if due:
                 nodes[...] = sector.restrict(self._clock.value(profile.sample, t))
-        for convolver in self._widening:
-            convolver.move_to(t)
+        for convolver, blend in self._kernels:
+            convolver.move_to(t, [weight for (weight,) in self._clock.values(blend, [t])])
 
     def blame(self) -> None:
         """Raise the error that sampling would have, had the last table held no formulas."""
-        for profile, is_sampled in zip(self._profiles, self._is_sampled, strict=True):
+        for profile, is_sampled in zip(self._profiles, self._is_sampled, strict=False):
             for t in () if is_sampled else sorted(set(self._times)):
                 profile.sample(t)

@@ -120,7 +120,9 @@ class _Lines:
         total = np.zeros(psi.shape)
         for field, values in fields:
             own = ... if field.component is None else field.component
-            if field.power:
+            if field.law:
+                values = np.nan_to_num(field.law(spectral.density(psi)))
+            elif field.power:
                 values = values * spectral.density(psi[own]) ** (field.power / 2)
             total[own] += values
         return total

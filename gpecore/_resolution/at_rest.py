@@ -42,19 +42,24 @@ def cloud_extent(center: float, radius: float, gamma: float, force: float, omega
     return Extent(center - reach, center + reach, wavenumber)
 
 
-def favours_at_rest(dim: int) -> list[Favour]:
+def favours_at_rest(dim: int, keeps_kinds: bool) -> list[Favour]:
     """Hermite axes, since a Fourier axis would hide a lack of confinement. A long line has one."""
-    return [settings.FAVOUR_AT_REST if dim == 1 else None] * dim
+    return [settings.FAVOUR_AT_REST if dim == 1 and not keeps_kinds else None] * dim
 
 
 def first_basis(extents: Sequence[Extent], first: Axis = UNBOUNDED) -> Basis:
-    """From an extent for each direction of space. Its first axis is of the kind of `first`."""
+    """From an extent for each direction of space. Its first axis is of the kind of `first`.
+
+    If that is a box, they all are.
+    """
     if (radial := modes_of(first).dim) > 1:
         extents = [around_origin(extents[:radial]), *extents[radial:]]
-    kinds = [first, *[UNBOUNDED] * (len(extents) - 1)]
+    is_box = modes_of(first).evenly_spaced
+    kinds = [first, *[first if is_box else UNBOUNDED] * (len(extents) - 1)]
+    favours = favours_at_rest(len(extents), is_box)
     axes = [
         axis_for(centered(extent), kind, len(extents), favour, settings.FEWEST_FIRST_NODES)
-        for extent, kind, favour in zip(extents, kinds, favours_at_rest(len(extents)), strict=True)
+        for extent, kind, favour in zip(extents, kinds, favours, strict=True)
     ]
     return checked_basis(axes, settings.MOST_NODES_AT_REST)
 

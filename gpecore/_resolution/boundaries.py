@@ -9,6 +9,7 @@ from gpecore._physics.model import Model
 from gpecore._resolution import settings
 from gpecore._resolution.errors import BasisError, Cause, Share
 from gpecore._resolution.estimate import boundary_share, mass_near_ends
+from gpecore._resolution.feeding import fed_throughout
 from gpecore._space.axis import modes_of
 from gpecore._space.states import State, adopted, marginals_of, stack_of
 
@@ -53,7 +54,11 @@ def open_boxes(model: Model, state: State, at_rest: bool = False) -> tuple[int, 
         return tuple(boxes)
     densities = marginals_of(state)
 
+    fed = fed_throughout(model, state.t)
+
     def is_open(index: int) -> bool:
+        if index in fed or model.stands_for_space(index):
+            return index not in fed
         density = densities[index]
         clear = boundary_share(index, density).error <= settings.CLEAR_ERROR
         if model.gammas[index] or model.turns(index) or (clear and not at_rest):

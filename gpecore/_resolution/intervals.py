@@ -6,7 +6,13 @@ from collections.abc import Iterable
 from gpecore._physics.model import Model
 from gpecore._resolution import settings
 from gpecore._space.axis import modes_of
-from gpecore._space.states import State, kinetic_per_atom, marginals_of
+from gpecore._space.states import State, kinetic_per_atom, marginals_of, spectrum_of
+
+
+def _added_speed(model: Model, state: State, index: int) -> float:
+    """What the couplings and the bands add to the atoms' rms speed. Both have one basis."""
+    squares = (spectrum_of(state).shares(index) @ band.speeds(index) ** 2 for band in model.bands)
+    return model.drift_speed(index) + sum(map(math.sqrt, squares))
 
 
 def passing_time(model: Model, state: State, axes: Iterable[int], to_ends: bool) -> float:
@@ -28,7 +34,7 @@ def passing_time(model: Model, state: State, axes: Iterable[int], to_ends: bool)
             distance += min(low - axis.nodes[0], axis.nodes[-1] - high)
         swing = model.gammas[index] * float(shares @ axis.nodes)
         speed = math.sqrt(2 * kinetic_per_atom(state, index) + swing**2)
-        speed = speed / min(1, *model.atomic_masses) + model.drift_speed(index)
+        speed = speed / min(1, *model.atomic_masses) + _added_speed(model, state, index)
         times.append(distance / (speed or 1e-300))
     return min(times)
 
@@ -39,7 +45,11 @@ def crossing_time(model: Model, state: State, axes: Iterable[int]) -> float:
     for index in axes:
         modes = modes_of(state.basis.axes[index])
         speed = math.sqrt(2 * kinetic_per_atom(state, index)) / min(model.atomic_masses)
-        crossing = (speed + model.drift_speed(index)) / modes.extent.reach / settings.CROSSING_SHARE
+        crossing = (
+            (speed + _added_speed(model, state, index))
+            / modes.extent.reach
+            / settings.CROSSING_SHARE
+        )
         swinging = 0.0 if modes.framed else model.gammas[index] / settings.LONGEST_SWING
         rate = max(rate, crossing, swinging)
     return 1 / rate

@@ -10,6 +10,7 @@ from gpecore._base.limits import TooLarge
 from gpecore._base.types import Array
 from gpecore._physics.frames.flows import VelocityField, fitted_flow, moved, with_flow
 from gpecore._physics.model import Model
+from gpecore._physics.parts.amplitude import strength_at
 from gpecore._resolution import settings
 from gpecore._resolution.choose import Favour, axis_for, unbounded_like, work_along
 from gpecore._resolution.extents import Cloud, centered, mixed_lines, on_ends
@@ -33,8 +34,10 @@ class Request(NamedTuple):
     forecaster: Forecaster | None  # None if no frame is to be tried
 
 
-def favour_in(model: Model, index: int, parity: int) -> float:
+def favour_in(model: Model, index: int, parity: int) -> Favour:
     """The factor by which a Fourier axis must be the cheaper, under this equation."""
+    if model.bands:
+        return None
     favour = settings.FAVOUR_WITHOUT_TRAP
     if model.gammas[index]:
         favour = settings.FAVOUR_IF_EXACT if model.linear_flow_only else settings.FAVOUR_IN_TRAP
@@ -69,7 +72,7 @@ class AxisFit:
     def _cloud(self, flow: VelocityField) -> Cloud | None:
         """The lines with a flow taken out of them, unless what is left is far too fast."""
         modes = modes_of(self._old)
-        masses = np.array(self._model.atomic_masses)[:, None]
+        masses = np.array(self._model.trapped_masses)[:, None]
         ends = np.array(modes.extent[:2])
         rest = float(np.abs(modes.frame_wavenumbers(ends) - masses * flow.at(ends)).max())
         if rest > settings.FASTEST_REST * modes.extent.wavenumber and not self._must_change:
@@ -142,7 +145,8 @@ class AxisFit:
             return None
         forecast = forecaster.along(self._index, flow)
         later = forecast.with_frame(moving, heaviest := max(model.atomic_masses))
-        damped = model.dissipation and model.dissipation.rate > settings.STRONG_DAMPING
+        rate = strength_at(model.dissipation.rate, self._state.t) if model.dissipation else 0.0
+        damped = rate > settings.STRONG_DAMPING
         if plain and forecast.is_quadratic and not damped:
             plain = forecast.without_frame(moving, heaviest)
         if plain and not self._repays(later, plain, forecast):

@@ -29,7 +29,7 @@ def _force(model: Model, state: State, highest: float) -> Array:
             values = np.asarray(field.at(state.t))
             # A steep wall may be part of it, where all that ψ has is noise.
             force[own] += np.minimum(values, values.min() + highest) * stack_of(state)[own]
-    return force * shaped(np.array(model.atomic_masses), -force.ndim)
+    return force * shaped(np.array(model.trapped_masses), -force.ndim)
 
 
 def _response(model: Model, force: Array, least: float, t: float) -> Array:

@@ -81,6 +81,7 @@ def _with_forecast(
     most = settings.PROPOSAL_GROWTH[len(state.basis.axes)].most
     forecast = _forecast(model, state, index, duration).grown(margin, margin)
     may_hold_itself = model.beta.min() < 0 or model.fields or model.convolutions
+    may_hold_itself = may_hold_itself or model.local_energies
     spreads = extent.reach / modes.extent.reach > extent.wavenumber / modes.extent.wavenumber
     if may_hold_itself and not (spreads or model.gammas[index]):
         return extent.joined(forecast.within(extent.grown(margin, margin)))

@@ -366,3 +366,11 @@ PROPOSAL_GROWTH = {1: Growth(1.5, 32.0), 2: Growth(1.4, 8.0), 3: Growth(1.3, 3.0
 # goes. The forecast is widened by this margin.
 BULK_SHARE = 0.01
 FORECAST_MARGIN = 1.4
+
+# A local term that feeds empty space.
+UNIFORM_FEED = 0.1  # the share of its peak that it has at a box's ends, from which the box repeats
+FEED_POINTS = {1: 2048, 2: 160, 3: 48}  # on each axis of the grid on which it is looked for
+FEED_REACH = 200.0  # of that grid, in reaches of the first basis
+FEED_LOOKS = {1: 512, 2: 128, 3: 32}  # times in the run
+# A component counts in full down to this share of the norm. Below, the others' rounding may show.
+FAINTEST_JUDGED = 1e-4

@@ -28,7 +28,7 @@ _SAMPLES = 41
 
 def fingerprint(model: Model, t_start: float, t_final: float) -> Reals:
     """The constants, then weighted sums of each field, at several times if it changes."""
-    numbers = [*model.beta.ravel(), *model.eq.gamma]
+    numbers = [*model.beta.ravel(), *model.gamma]
     times = (t_start + (t_final - t_start) * _PROBES).tolist()
     left = [*chain(*model.by_term)]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpecore._base import display
 from gpecore._base.types import Array, Reals
-from gpecore._physics.equation import Equation
+from gpecore._physics.equation import Equation, strengths_of
 from gpecore._space.accepting import HasState
 from gpecore._space.basis import axis_rows
 from gpecore._space.states import State
@@ -18,7 +18,8 @@ from gpecore._space.states import State
 def parameters_of(eq: Equation) -> dict[str, Any]:
     """The parts of an equation that a file can hold."""
     masses = {"atomic_masses": eq.atomic_masses} if eq.atomic_masses else {}
-    return {"beta": eq.beta, "gamma": eq.gamma, "terms": ", ".join(map(repr, eq.terms))} | masses
+    beta, gamma = strengths_of(eq)
+    return {"beta": beta, "gamma": gamma, "terms": ", ".join(map(repr, eq.terms))} | masses
 
 
 @dataclass

@@ -224,7 +224,7 @@ def checked_task(model: Model, asked: Task) -> Task:
     if dt is not None:
         dt = _checked_step("dt", dt, start, end)
         if scheme is None and not model.cutoff:
-            reversible = not (model.irreversible or model.coupling_term or model.split_term)
+            reversible = not (model.irreversible or model.nonquadratic_term or model.split_term)
             scheme = blanes_moan(6) if reversible else extrapolated(6)
     if scheme is not None:
         check_scheme(model, scheme)

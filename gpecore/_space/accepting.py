@@ -82,3 +82,30 @@ def whole_or_split(name: str, value: object) -> State:
     if isinstance(value, HasState):
         return value.state
     return checks.instance(name, value, State, "basis.sample(f) or State(basis, psi) makes one")
+
+
+def _as_boxes(axes: Sequence[Axis]) -> list[Axis]:
+    """With a box that stands for open space in place of each unbounded, straight axis."""
+    return [
+        Fourier((box := box_around(axis, len(axes))).n, modes_of(box).ends, repeats=False)
+        if modes_of(axis).holds_trap and not modes_of(axis).is_radial
+        else axis
+        for axis in axes
+    ]
+
+
+def on_boxes(state: State) -> State:
+    """The state on such boxes."""
+    axes = _as_boxes(state.basis.axes)
+    return state if tuple(axes) == state.basis.axes else state.resampled(Basis(*axes))
+
+
+def check_periodic(basis: Basis, user: str) -> None:
+    for index, axis in enumerate(basis.axes):
+        if not modes_of(axis).periodic:
+            boxes = _as_boxes(basis.axes)
+            raise WrongBasis(
+                f"{user} needs Fourier axes, and axis {index} is {axis}. Let the solver pick the "
+                "basis, or put the state on Fourier axes",
+                boxes * all(modes_of(box).periodic for box in boxes),
+            )

@@ -16,7 +16,7 @@ POINTS = 2**16  # at which it is compared with its values on the axis,
 MOST_TURNS = 4  # but in no more directions from each node than this many times the nodes
 
 
-def _directions(dim: int, shape: Sequence[int], start: float) -> list[Reals]:
+def directions(dim: int, shape: Sequence[int], start: float) -> list[Reals]:
     """Unit vectors that are spread evenly, with no pattern that a function could share."""
     counts = np.arange(1, 1 + math.prod(shape)).reshape(shape)
     angles = 2 * np.pi * (irregular(counts) + start)
@@ -69,7 +69,7 @@ class OnRadius:
         """
         shape = [len(line) for line in lines]
         turns = 1 + max(1, min(points // math.prod(shape), MOST_TURNS * shape[0] ** (self.dim - 1)))
-        units = _directions(self.dim, [turns, *shape], math.fsum(more) * 1e3 % 1)
+        units = directions(self.dim, [turns, *shape], math.fsum(more) * 1e3 % 1)
         for index, unit in enumerate(units):
             unit[0] = not index
         r, *rest = np.ix_(*lines)

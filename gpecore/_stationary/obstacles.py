@@ -14,6 +14,7 @@ from gpecore._physics.model import Model
 from gpecore._resolution.estimate import boundary_share
 from gpecore._results.results import GroundState
 from gpecore._space.axis import modes_of
+from gpecore._space.basis import is_chosen
 from gpecore._space.states import State, marginals_of
 from gpecore._stationary.guesses.landscape import Landscape
 
@@ -39,7 +40,11 @@ def _untrapped_axes(model: Model) -> list[int]:
         index
         for index, modes in enumerate(map(modes_of, model.basis.axes))
         if model.gammas[index] <= abs(model.omega) * model.turns(index)
-        and (model.turns(index) or not (modes.closed or modes.periodic))
+        and (
+            model.turns(index)
+            or model.stands_for_space(index)
+            or not (modes.closed or modes.periodic)
+        )
     ]
 
 
@@ -72,7 +77,7 @@ def _is_held_far_away(model: Model, level: float) -> bool:
 
 def _escapes(model: Model, state: State, levels: Reals | None) -> Iterator[int]:
     """The axes whose ends the cloud presses on. `levels` are a stationary state's μ."""
-    lowered = model.lowering if model.coupling_term or model.momentum_couplings else 0.0
+    lowered = model.lowering if model.nonquadratic_term or model.momentum_couplings else 0.0
     for index in _untrapped_axes(model) if levels is not None else ():
         above_rim = levels is not None and np.any(levels + lowered >= _rim(model, index)[0])
         if above_rim:
@@ -90,10 +95,20 @@ def obstacle_ahead(model: Model, masses: Reals) -> Obstacle | None:
     """Why there can be no minimiser, where that is plain from the equation alone."""
     if model.cutoff:
         return None
+    for band in model.bands if len(model.bands) == 1 and is_chosen(model.basis) else ():
+        if band.bottom(max(model.atomic_masses))[0] == math.inf:
+            return Obstacle(
+                f"the {band.source} makes the kinetic energy fall without end as k grows: add a "
+                "higher power of k that rises"
+            )
     nonlinear = [field for field in model.fields if field.power]
     is_plane = model.basis.dim == 2 and not modes_of(model.basis.axes[0]).charge
     if is_plane and not (
-        nonlinear or model.coupling_term or model.momentum_couplings or model.convolutions
+        nonlinear
+        or model.local_energies
+        or model.nonquadratic_term
+        or model.momentum_couplings
+        or model.convolutions
     ):
         strength = float((model.beta.diagonal() * masses * model.atomic_masses).min())
         if strength <= -TOWNES:
@@ -135,6 +150,7 @@ def obstacle_met(model: Model, result: GroundState, stationary: bool = True) -> 
     if may_escape and not model.slab.split:
         filled = model.membership @ state.masses > 0
         levels = np.where(filled, result.chemical_potential, -np.inf)[model.group_of]
+        levels = levels - model.vacuum_levels
         for index in _escapes(model, state, levels if stationary else None):
             if not _is_held_far_away(model, levels.max()):
                 return _unconfined(model, index)

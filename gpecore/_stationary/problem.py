@@ -11,12 +11,12 @@ from gpecore._base import checks, limits
 from gpecore._base.errors import warn_caller
 from gpecore._base.types import Array, Reals
 from gpecore._physics.diagnostics import angular_momentum, as_reported
-from gpecore._physics.equation import Equation
+from gpecore._physics.equation import Equation, check_at_rest
 from gpecore._physics.hamiltonian import Hamiltonian
 from gpecore._physics.model import Model, Parts
 from gpecore._physics.projected import ProjectedHamiltonian
 from gpecore._physics.symmetry import Symmetrizer, sector_of
-from gpecore._physics.terms.base import check_at_rest
+from gpecore._physics.terms.base import needs_waves
 from gpecore._plan.cost import WORK_PER_THREAD, flow_work, most_threads
 from gpecore._resolution import settings
 from gpecore._resolution.at_rest import error_at_rest, first_basis
@@ -24,7 +24,7 @@ from gpecore._resolution.errors import BasisError, error_limit
 from gpecore._resolution.locating import sample
 from gpecore._resolution.report import resolution_warning
 from gpecore._results.results import GroundState, parameters_of
-from gpecore._space.accepting import HasState, refuse_frames
+from gpecore._space.accepting import HasState, on_boxes, refuse_frames
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis
 from gpecore._space.cartesian import per_direction
@@ -38,7 +38,7 @@ LEAST_TOL = 1e-15  # from here up, a residual that is all rounding counts as con
 
 def checked_masses(eq: Equation, mass: float | Sequence[float]) -> Reals:
     """The mass of each group of components. An equation with no state of rest is refused."""
-    check_at_rest(checks.instance("eq", eq, Equation).terms)
+    check_at_rest(checks.instance("eq", eq, Equation))
     parts = Parts(eq)
     if parts.coupling_term and parts.groups == 1:
         if checks.is_sequence(mass):
@@ -65,7 +65,8 @@ def checked_seed(
     elif callable(seed):
         dim = checks.instance("eq", eq, Equation).dim
         seed = sample(seed, dim, tol=settings.SEED_TOL, symmetry=symmetry)
-    return Model.checked_state(eq, seed, "seed")
+    seed = Model.checked_state(eq, seed, "seed")
+    return on_boxes(seed) if needs_waves(eq.terms) and basis is None else seed
 
 
 def made_round(seed: State, radius: Radial) -> State:

@@ -27,15 +27,34 @@ class Separable:
         self._fast = [None if system else multiplier for system, multiplier in pairs]
         self.energies = np.zeros(())
         self.lowest = 0.0
+        self._hamiltonian = hamiltonian
+        self._along: list[Reals] = []  # each axis's energies
         for line, system, fast in zip(sector.lines, systems, self._fast, strict=True):
             energies = system[0] if system else line.modes.kinetic.diagonal
-            self.lowest += float(energies.min())
-            energies = (energies - energies.min())[line.kept if sector.slab.split else slice(None)]
+            self.lowest += (lowest := float(energies.min()))
+            energies = (energies - lowest)[line.kept if sector.slab.split else slice(None)]
             own = fast.ordered(energies) if fast else shaped(energies, line.at)
             self.energies = self.energies + own
+            self._along.append(own + lowest)
         self._steps = [
             [self._step(index, back) for index in range(len(systems))] for back in (False, True)
         ]
+
+    def kinetic(self) -> Reals:
+        """The `energies` for each component's mass and bands. A band needs modes that are waves,
+        and has the mean of the two opposite ones.
+        """
+        h = self._hamiltonian
+        energies = self.energies if h.unit_masses else self.energies / h.atomic_masses
+        if not h.model.bands:
+            return energies
+        energies = energies + np.zeros((h.model.components, *self._sector.shape))
+        sizes = [np.sqrt(2 * np.maximum(own, 0)) for own in self._along]
+        for band in h.model.bands:
+            both = (band.at([sign * k for k in sizes]) for sign in (1, -1))
+            energies[... if band.component is None else band.component] += sum(both) / 2
+        least = energies.reshape(len(energies), -1).min(axis=1)
+        return np.asarray(energies - h.per_component(self._sector.slab.total(least, "MIN")))
 
     def _step(self, index: int, back: bool) -> Callable[[Array], Array]:
         line = self._sector.lines[index]

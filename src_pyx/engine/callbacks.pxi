@@ -45,6 +45,23 @@ cdef int call_move(Engine engine, void* host, double time) noexcept with gil:
     return GPECORE_OK
 
 
+cdef int call_local_step(Engine engine, int index, double time, double span,
+                         int rounds) noexcept with gil:
+    try:
+        engine.pointwise.step_functions[index](time, span, rounds)
+    except BaseException as error:
+        return engine.fail(error)
+    return GPECORE_OK
+
+
+cdef int call_refill(Engine engine) noexcept with gil:
+    try:
+        engine.refill(engine.time)
+    except BaseException as error:
+        return engine.fail(error)
+    return GPECORE_OK
+
+
 cdef int call_blame(Engine engine) noexcept with gil:
     """After a step that is not finite, raise the error of any formula that is not finite either."""
     try:

@@ -12,11 +12,11 @@ from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from gpecore._kernel_table cimport (
     BLOCK, CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, ELSEWHERE, ENTRY, LINEAR, LINK, LOAD, LOAD_CHANGE,
-    LOSE, MATRIX, MIXING, MOST_ESTIMATES, MOST_FLOWS, POINTWISE, REAL_MATRIX, SCALING, SPIN, STORE,
-    STORE_SUM, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES, THROUGH_SINES, THROUGH_TABLE, TO_PLANE,
-    TO_SPECTRUM, TURN, TURN_TOGETHER, Convolving, ConvolvingPass, Copy, Copying, Field, KernelTable,
-    Kind, Local, Multiplying, Projecting, Quadrature, Source, Stage, Summing, Sweep, TileFlow,
-    Visit, Waves,
+    LOCAL, LOSE, MATRIX, MIXING, MOST_ESTIMATES, MOST_FLOWS, POINTWISE, REAL_MATRIX, SCALING, SPIN,
+    STORE, STORE_SUM, THROUGH_BLAS, THROUGH_FOURIER, THROUGH_MODES, THROUGH_SINES, THROUGH_TABLE,
+    TO_PLANE, TO_SPECTRUM, TURN, TURN_TOGETHER, Convolving, ConvolvingPass, Copy, Copying, Field,
+    KernelTable, Kind, Local, LocalStep, Multiplying, Projecting, Quadrature, Source, Stage,
+    Summing, Sweep, TileFlow, Visit, Waves,
 )
 
 import numpy as np
@@ -56,6 +56,9 @@ cdef class Engine(Advancer):
     many steps, whose meeting flows are merged. Rounds start at fixed steps, so that no result
     depends on when a run pauses.
 
+    A step that a user's formula makes infinite or NaN is taken again `careful`ly: by Python, which
+    can say where that happened.
+
     On a split basis it holds some values of x, and its `partner` some values of y. `cross(outwards,
     changes, swapped)` moves the state or its delta between them, and `total` sums over the ranks.
     """
@@ -75,6 +78,7 @@ cdef class Engine(Advancer):
     cdef bint holds_pause  # until they are all taken
     cdef list passes
     cdef object arrays, amplitude_table, blas_limit
+    cdef object refill  # makes the tables those of a step from some time, if they change
     cdef const double* amplitudes
     cdef Py_ssize_t amplitude_count
     cdef double dt
@@ -88,7 +92,7 @@ cdef class Engine(Advancer):
     cdef public object exchange
     cdef public double drift, reference_mass
     cdef public long long step, flows
-    cdef public bint may_lose, whole_chains
+    cdef public bint may_lose, whole_chains, careful
     cdef readonly double mass
     cdef readonly bint swapped, spoilt
 
@@ -112,6 +116,7 @@ cdef class Engine(Advancer):
         self.summing.factors = address(factors)
         self.summing.period = weights.size
         self.summing.period_blocks = len(sums) // len(factors)
+        self.summing.groups = sums.shape[1]
         self.summing.norms = address(sums)
         self.blocks = len(sums)
         self.round_steps = round_steps
@@ -151,10 +156,16 @@ cdef class Engine(Advancer):
         if self.amplitudes:
             self.amplitudes += self.schedule.clocks.shape[0] * self.amplitude_count
 
+    cdef inline bint calls_python(self) noexcept nogil:
+        """Whether a pointwise flow does."""
+        return self.samples or self.careful or self.pointwise.by_python
+
     cdef int take_round(self, long long steps) noexcept nogil:
         """Take some steps in place, as one chain. A failure leaves no whole step."""
         cdef Queue queue
         cdef long long _step
+        if self.pointwise.step_count:
+            memcpy(self.spare, self.field.base, self.space.size * sizeof(double))
         open_queue(self, &queue, NULL, 0, self.threads)
         for _step in range(steps):
             if enqueue_chain(self, &queue, 0):
@@ -190,7 +201,7 @@ cdef class Engine(Advancer):
             return GPECORE_OK
         for k in range(1 + job.data.estimates):
             self.squares[k] = 0
-            for item in range(self.blocks):
+            for item in range(self.blocks * job.data.groups):
                 self.squares[k] += job.data.norms[item * (1 + MOST_ESTIMATES) + k]
         self.squares[1 + MOST_ESTIMATES] = (
             self.deadline < INFINITY and seconds_now() > self.deadline)
@@ -199,7 +210,7 @@ cdef class Engine(Advancer):
     cdef int run_chains(self, int first, int count) noexcept nogil:
         """Run some chains, each into its row."""
         cdef int k
-        if self.chains_side_by_side and not self.samples:  # then these are all of them
+        if self.chains_side_by_side and not self.calls_python():  # then these are all of them
             share_out(chain_task, <void*>self, count, self.threads)
             return GPECORE_OK
         for k in range(count):
@@ -258,6 +269,7 @@ cdef class Engine(Advancer):
         cdef long long count, tabulated = 0, round_steps = max(self.round_steps, 1)
         cdef bint first_table = True
         cdef int status
+        self.careful = False
         self.deadline = seconds_now() + seconds if last - self.step > 1 else INFINITY
         self.time = start + self.step * self.dt
         while self.step < last:
@@ -273,9 +285,13 @@ cdef class Engine(Advancer):
                     return GPECORE_CALLBACK_FAILED
                 self.deadline += seconds_now() * first_table
                 first_table = False
-            if self.round_steps and not self.samples:
+            if self.refill is not None and call_refill(self):
+                return GPECORE_CALLBACK_FAILED
+            if self.round_steps and not self.calls_python():
                 status = self.take_round(count)
-                self.spoilt = status != GPECORE_OK
+                self.spoilt = status != GPECORE_OK and not self.pointwise.step_count
+                if status and not self.spoilt:
+                    memcpy(self.field.base, self.spare, self.space.size * sizeof(double))
             else:
                 count = 1
                 status = self.try_step()
@@ -283,6 +299,10 @@ cdef class Engine(Advancer):
                     status = GPECORE_UNSTABLE
                 self.next_amplitudes()
             tabulated -= count
+            if status == GPECORE_UNSTABLE and self.pointwise.step_count and not self.careful:
+                self.careful = True
+                tabulated = 0
+                continue
             if status:
                 return status
             self.step += count
@@ -334,7 +354,9 @@ cdef class Engine(Advancer):
 
     # For the drivers. Arrays are C-contiguous, of the state's shape, and in double precision.
 
-    def select(self, Schedule schedule not None, double dt):
+    def select(self, Schedule schedule not None, double dt, refill=None):
+        """With a `refill`, rounds must be of one step."""
+        self.refill = refill
         self.schedule = schedule
         self.dt = dt
 
@@ -363,6 +385,8 @@ cdef class Engine(Advancer):
         self.time = time
         if self.pointwise.amplitudes is not None:
             self.reraise(call_amplitudes(self, time, 1))
+        if self.refill is not None:
+            self.refill(time)
         with nogil:
             status = self.try_step()
         self.reraise(status)

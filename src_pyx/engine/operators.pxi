@@ -99,10 +99,16 @@ cdef class Pointwise:
     cdef object arrays, amplitudes, move, blame
     cdef void** convolutions
     cdef int convolution_count
+    cdef LocalStep* steps
+    cdef int step_count
+    cdef list step_functions
+    cdef double* step_values  # which those functions replace by their change
+    cdef bint by_python       # whether one of them takes every step
 
     def __cinit__(
         self, double complex rate, beta, offsets, sources, stages, amplitudes, separable,
-        bint diluted, convolutions, bint changes_density,
+        bint diluted, convolutions, bint changes_density, int beta_column, int decay_column,
+        ramp_columns,
     ):
         """With `separable`, which has a pair of arrays for each axis, they are the last source."""
         self.arrays = beta, offsets, sources, separable, convolutions
@@ -114,7 +120,11 @@ cdef class Pointwise:
         self.data.needs_densities = len(beta) > 1 or any([source[2] for source in sources])
         self.amplitudes = amplitudes
         self.data.diluted = diluted
+        self.data.beta_column = beta_column
+        self.data.decay_column = decay_column
         self.data.separable = len(sources) - 1 if separable else -1
+        self.data.ramps = len(ramp_columns)
+        self.data.ramp_column = ramp_columns.start
         for k, (along, across) in enumerate(separable):
             self.data.along[k] = address(along)
             self.data.across[k] = address(across)
@@ -144,7 +154,27 @@ cdef class Pointwise:
         self.move = move
         self.blame = blame
 
+    def set_local_steps(self, kernels, steps, values, energy):
+        """Add flows that are taken before this one, and in reverse after it.
+
+        Any `energy` is the formula of the last, which this flow then takes along with its phases.
+        """
+        self.arrays += steps, values, energy
+        self.data.run = (
+            <KernelTable*>PyCapsule_GetPointer(kernels, b"gpecore.kernels")).run_formula
+        self.data.energy = address(energy)
+        self.data.needs_densities = self.data.needs_densities or energy is not None
+        self.steps = <LocalStep*>allocate(len(steps), sizeof(LocalStep))
+        self.step_count = len(steps)
+        self.step_functions = [step[0] for step in steps]
+        self.step_values = address(values)
+        for k, (_, of_densities, formula, column, planes) in enumerate(steps):
+            self.steps[k] = LocalStep(&self.data, of_densities, address(formula), column,
+                                      address(planes))
+            self.by_python = self.by_python or (formula is None and column < 0)
+
     def __dealloc__(self):
+        free(self.steps)
         free(self.data.sources)
         free(self.data.stages)
         free(self.convolutions)

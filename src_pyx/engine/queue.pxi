@@ -2,7 +2,7 @@
 # share the tiles of one pass.
 
 cdef inline TileFlow flow_of(Kind kind, const double* table) noexcept nogil:
-    return TileFlow(kind, table, NULL, 0, 0, NULL, NULL)
+    return TileFlow(kind, table, NULL, 0, 0, NULL, NULL, NULL)
 
 
 cdef inline bint share_tiles(const Sweep* a, const Sweep* b) noexcept nogil:
@@ -78,9 +78,8 @@ cdef inline void enqueue(Queue* queue, TileFlow flow, const Sweep* sweep) noexce
         visit.sweep = sweep
 
 
-cdef int flow_by_python(Engine engine, Queue* queue, int index, int slot) noexcept nogil:
-    """Run a pass whose function takes a plain array of doubles, and leaves its change there."""
-    cdef double* values = <double*>engine.pass_data[index].sweep.forward
+cdef void hand_out(Queue* queue, double* values) noexcept nogil:
+    """Run the flows that wait, and copy psi to a plain array."""
     cdef Visit* visit = &queue.visit
     flush(queue)
     if visit.fresh and visit.field.delta:
@@ -90,9 +89,15 @@ cdef int flow_by_python(Engine engine, Queue* queue, int index, int slot) noexce
     visit.fresh = False
     visit.source = visit.field.base
     (<Engine>queue.host).copy(STORE_SUM if visit.field.delta else STORE, visit.field, values, False)
+
+
+cdef int flow_by_python(Engine engine, Queue* queue, int index, int slot) noexcept nogil:
+    """Run a pass whose function takes a plain array of doubles, and leaves its change there."""
+    cdef double* values = <double*>engine.pass_data[index].sweep.forward
+    hand_out(queue, values)
     if call_transform(engine, index, slot):
         return GPECORE_CALLBACK_FAILED
-    (<Engine>queue.host).copy(LOAD_CHANGE, visit.field, values, False)
+    (<Engine>queue.host).copy(LOAD_CHANGE, queue.visit.field, values, False)
     return GPECORE_OK
 
 
@@ -125,6 +130,55 @@ cdef int linear_flow(Engine engine, Queue* queue, int slot) noexcept nogil:
     return GPECORE_OK
 
 
+cdef int local_step(Engine engine, Queue* queue, int index, Flow flow) noexcept nogil:
+    """Add a local step, for a flow that only closes or only opens."""
+    cdef TileFlow entry = flow_of(LOCAL, NULL)
+    cdef double time = engine.time + engine.schedule.clocks[flow.slot] * engine.dt
+    cdef bint is_folded = (engine.pointwise.data.energy != NULL
+                           and index == engine.pointwise.step_count - 1)
+    if not (flow.closing or flow.opening) or (is_folded and not engine.careful):
+        return GPECORE_OK
+    if move_to(engine, queue, False):
+        return GPECORE_CALLBACK_FAILED
+    entry.step = engine.pointwise.steps + index
+    entry.closing = flow.closing * engine.dt
+    entry.opening = flow.opening * engine.dt
+    if engine.amplitudes:
+        entry.numbers = engine.amplitudes + flow.slot * engine.amplitude_count
+    if not engine.careful and (
+        entry.step.formula != NULL
+        or (entry.step.column >= 0 and entry.numbers[entry.step.column] != 0)
+    ):
+        enqueue(queue, entry, NULL)
+        return GPECORE_OK
+    hand_out(queue, engine.pointwise.step_values)
+    if call_local_step(engine, index, time, 0 if is_folded else entry.closing + entry.opening,
+                       engine.schedule.order if flow.closing else 1):
+        return GPECORE_CALLBACK_FAILED
+    engine.copy(LOAD_CHANGE, queue.visit.field, engine.pointwise.step_values, False)
+    return GPECORE_OK
+
+
+cdef int flow_on_nodes(Engine engine, Queue* queue, Flow flow, bint may_merge) noexcept nogil:
+    """Add a pointwise flow, between the local steps that close and those that open.
+
+    One that the pointwise flow takes is only looked at, and before that.
+    """
+    cdef int k, count = engine.pointwise.step_count
+    cdef int apart = count - (engine.pointwise.data.energy != NULL)
+    cdef double closing
+    for k in range(count):
+        closing = flow.closing if k < apart else 1
+        if local_step(engine, queue, k, Flow(False, flow.slot, closing, 0)):
+            return GPECORE_CALLBACK_FAILED
+    if pointwise_flow(engine, queue, flow, may_merge):
+        return GPECORE_CALLBACK_FAILED
+    for k in range(apart - 1, -1, -1):
+        if local_step(engine, queue, k, Flow(False, flow.slot, 0, flow.opening)):
+            return GPECORE_CALLBACK_FAILED
+    return GPECORE_OK
+
+
 cdef int pointwise_flow(Engine engine, Queue* queue, Flow flow, bint may_merge) noexcept nogil:
     """Add a pointwise flow. One that opens a step `may_merge` with the one that closed the last."""
     cdef Visit* visit = &queue.visit
@@ -140,7 +194,7 @@ cdef int pointwise_flow(Engine engine, Queue* queue, Flow flow, bint may_merge) 
         return GPECORE_OK
     if engine.pointwise.convolution_count and move_to(engine, queue, engine.partner is not None):
         return GPECORE_CALLBACK_FAILED
-    if engine.samples:
+    if engine.samples and engine.pointwise.move is not None:
         if visit.local:  # a flow that waits needs the profiles as they are
             flush(queue)
         time = engine.time + engine.schedule.clocks[flow.slot] * engine.dt
@@ -167,7 +221,7 @@ cdef int convolve(Engine engine, Queue* queue) noexcept nogil:
     cdef int k
     for k in range(engine.pointwise.convolution_count):
         enqueue(queue, TileFlow(DENSITY, NULL, (<Convolution>each[k]).weights, 0, 0,
-                                (<Convolution>each[k]).data.plane, NULL), NULL)
+                                (<Convolution>each[k]).data.plane, NULL, NULL), NULL)
     flush(queue)
     for k in range(engine.pointwise.convolution_count):
         if engine.partner is None:
@@ -203,7 +257,7 @@ cdef int enqueue_chain(Engine engine, Queue* queue, int index) noexcept nogil:
             for _repeat in range(engine.schedule.repeats[flow.slot]):
                 if linear_flow(engine, queue, flow.slot):
                     return GPECORE_CALLBACK_FAILED
-        elif pointwise_flow(engine, queue, flow, k == 0):
+        elif flow_on_nodes(engine, queue, flow, k == 0):
             return GPECORE_CALLBACK_FAILED
     chain.flows_run += chain.count
     return GPECORE_OK

@@ -4,11 +4,16 @@
 # A formula is an array of doubles: the number of instructions, then for each its operation, the
 # register of its result and three operands, and then data. An operand from 0 up is a register, and
 # a negative one is minus the index of a number in that array. `_formulas/compiling.py` writes them.
+#
+# A formula of the state's own values starts with three numbers: its instructions, those of its
+# prelude, and its planes. Its registers are a `RunFormula`'s slots. `_formulas/assembling.py`
+# writes those.
 
 cdef enum Operation:
     ALONG, NODES  # the values at some index of the formula along an axis; a lone axis's nodes
     ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM, LESS, EQUAL, WHERE
-    ABSOLUTE, SQRT, EXP, SIN, COS, TANH
+    MULTIPLY_ADD, MULTIPLY_SUBTRACT  # c + a b, and c - a b
+    ABSOLUTE, SQRT, EXP, LOG, SIN, COS, TANH
     BY_LIBRARY  # and from here on, a function of the C library
 
 ctypedef double (*Unary)(double) noexcept nogil
@@ -17,7 +22,7 @@ ctypedef double (*Binary)(double, double) noexcept nogil
 cdef extern from * nogil:
     """
     static double (*const UNARY[])(double) = {
-        log, log1p, log2, log10, expm1, cbrt, tan, asin, acos, atan, sinh, asinh, erf, erfc, floor,
+        log1p, log2, log10, expm1, cbrt, tan, asin, acos, atan, sinh, asinh, erf, erfc, floor,
         ceil, rint};
     static double (*const BINARY[])(double, double) = {pow, atan2, fmod};
     enum { UNARY_COUNT = sizeof UNARY / sizeof *UNARY };
@@ -31,8 +36,9 @@ cdef enum:
 
 # By the names of NumPy's and SciPy's ufuncs, in the same order.
 operations = {name: code for code, name in enumerate("""
-    along nodes add subtract multiply divide maximum less equal where absolute sqrt exp sin cos tanh
-    log log1p log2 log10 expm1 cbrt tan arcsin arccos arctan sinh arcsinh erf erfc floor ceil rint
+    along nodes add subtract multiply divide maximum less equal where multiply_add multiply_subtract
+    absolute sqrt exp log sin cos tanh
+    log1p log2 log10 expm1 cbrt tan arcsin arccos arctan sinh arcsinh erf erfc floor ceil rint
     power arctan2 fmod
 """.split())}
 
@@ -47,6 +53,18 @@ cdef inline vec exponential(vec x) noexcept nogil:
     cdef vec doublings = nearest_integer(x * M_LOG2E), half = nearest_integer(0.5 * doublings)
     cdef vec scale = power_of_two(half)
     return (scale + scale * exp_of_rest(x, doublings)) * power_of_two(doublings - half)
+
+
+cdef inline vec logarithm(vec x) noexcept nogil:
+    """The C library takes zero, what is negative, and the ends of the range."""
+    cdef double values[LANES]
+    cdef int lane
+    if all_within(where_less(x, splat(1e-300), splat(NAN), x), 1e300):
+        return log_of_sum(x, splat(0))
+    store(values, x)
+    for lane in range(LANES):
+        values[lane] = log(values[lane])
+    return load(values)
 
 
 cdef inline vec sine_or_cosine(vec angle, bint cosine) noexcept nogil:
@@ -68,6 +86,10 @@ cdef inline vec result_of(Operation operation, vec a, vec b, vec c) noexcept nog
         return a - b
     if operation == MULTIPLY:
         return a * b
+    if operation == MULTIPLY_ADD:
+        return c + a * b
+    if operation == MULTIPLY_SUBTRACT:
+        return c - a * b
     if operation == DIVIDE:
         return a / b
     if operation == MAXIMUM:
@@ -84,6 +106,8 @@ cdef inline vec result_of(Operation operation, vec a, vec b, vec c) noexcept nog
         return root(a)
     if operation == EXP:
         return exponential(a)
+    if operation == LOG:
+        return logarithm(a)
     if operation == TANH:
         b = exp_minus_one(2.0 * a)
         return b / (b + 2.0)
@@ -97,6 +121,24 @@ cdef inline void run_on_vectors(
     for i from 0 <= i < count by LANES:
         store(result + i, result_of(operation, load(a.values + (i & a.mask)),
                                     load(b.values + (i & b.mask)), load(c.values + (i & c.mask))))
+
+
+cdef inline void run_product(
+    Operation operation, Operand a, Operand b, Operand c, Py_ssize_t count, double* result
+) noexcept nogil:
+    """The same where loads are most of the cost. The commonest cases get loops of their own."""
+    cdef vec factor = load(a.values)
+    cdef Py_ssize_t i
+    if not b.mask or not (c.mask or operation == MULTIPLY):
+        run_on_vectors(operation, a, b, c, count, result)
+    elif a.mask:
+        for i from 0 <= i < count by LANES:
+            store(result + i, result_of(operation, load(a.values + i), load(b.values + i),
+                                        factor if operation == MULTIPLY else load(c.values + i)))
+    else:
+        for i from 0 <= i < count by LANES:
+            store(result + i, result_of(operation, factor, load(b.values + i),
+                                        factor if operation == MULTIPLY else load(c.values + i)))
 
 
 cdef void run_operation(
@@ -116,7 +158,11 @@ cdef void run_operation(
     elif operation == SUBTRACT:
         run_on_vectors(SUBTRACT, a, b, c, count, result)
     elif operation == MULTIPLY:
-        run_on_vectors(MULTIPLY, a, b, c, count, result)
+        run_product(MULTIPLY, a, b, c, count, result)
+    elif operation == MULTIPLY_ADD:
+        run_product(MULTIPLY_ADD, a, b, c, count, result)
+    elif operation == MULTIPLY_SUBTRACT:
+        run_product(MULTIPLY_SUBTRACT, a, b, c, count, result)
     elif operation == DIVIDE:
         run_on_vectors(DIVIDE, a, b, c, count, result)
     elif operation == MAXIMUM:
@@ -133,6 +179,8 @@ cdef void run_operation(
         run_on_vectors(SQRT, a, b, c, count, result)
     elif operation == EXP:
         run_on_vectors(EXP, a, b, c, count, result)
+    elif operation == LOG:
+        run_on_vectors(LOG, a, b, c, count, result)
     elif operation == SIN:
         run_on_vectors(SIN, a, b, c, count, result)
     elif operation == COS:
@@ -148,6 +196,25 @@ cdef inline Operand operand_of(
         return Operand(registers + <Py_ssize_t>code * CHUNK, -1)
     store(spare, splat(formula[<Py_ssize_t>-code]))
     return Operand(spare, 0)
+
+
+cdef inline void run_instruction(
+    const double* code, const double* formula, Py_ssize_t count, double* registers
+) noexcept nogil:
+    cdef vec aligned[3]
+    cdef double* numbers = <double*>aligned
+    run_operation(<int>code[0], operand_of(code[2], formula, registers, numbers),
+                  operand_of(code[3], formula, registers, numbers + LANES),
+                  operand_of(code[4], formula, registers, numbers + 2 * LANES), count,
+                  registers + <Py_ssize_t>code[1] * CHUNK)
+
+
+cdef void run_formula(
+    const double* formula, bint prelude, Py_ssize_t count, double* slots
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(0 if prelude else <Py_ssize_t>formula[1], <Py_ssize_t>formula[prelude]):
+        run_instruction(formula + 3 + INSTRUCTION * k, formula, count, slots)
 
 
 cdef void spread(
@@ -174,7 +241,6 @@ cdef void spread(
 
 cdef void evaluate(const double* formula, const Patch* patch, double* registers) noexcept nogil:
     """Write the last instruction's result for each node of the patch."""
-    cdef double numbers[3 * LANES]
     cdef Py_ssize_t first, i, k, rows, count, at, most = CHUNK // patch.lines
     cdef const double* code
     cdef double* result = registers
@@ -190,10 +256,7 @@ cdef void evaluate(const double* formula, const Patch* patch, double* registers)
             elif <int>code[0] == NODES:
                 memcpy(result, patch.lone_nodes + at, count * sizeof(double))
             else:
-                run_operation(
-                    <int>code[0], operand_of(code[2], formula, registers, numbers),
-                    operand_of(code[3], formula, registers, numbers + LANES),
-                    operand_of(code[4], formula, registers, numbers + 2 * LANES), count, result)
+                run_instruction(code, formula, count, registers)
         if patch.narrow:
             for i in range(count):
                 (<float*>patch.result)[at + i] = <float>result[i]

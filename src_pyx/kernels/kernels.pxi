@@ -1,5 +1,7 @@
 # The body of each kernels_*.pyx: the splitting engine's loops, and those for doubles alone.
 
+from libc.stdlib cimport calloc, free
+
 from gpecore._kernel_table cimport Multiplying, Projecting, Quadrature
 
 include "splitting.pxi"
@@ -10,6 +12,29 @@ include "formula.pxi"
 functions.project = project
 functions.multiply = multiply
 functions.evaluate = evaluate
+functions.run_formula = run_formula
+
+
+def run_on_arrays(
+    const double[::1] formula not None, const double[:, ::1] inputs not None,
+    double[:, ::1] results not None, int slot_count,
+):
+    """Fill each row of `results` by a formula of the state's values, from the rows of `inputs`."""
+    cdef Py_ssize_t k, first, count, size = inputs.shape[1]
+    cdef double* slots = <double*>calloc(slot_count * CHUNK, sizeof(double))
+    if not slots:
+        raise MemoryError
+    with nogil:
+        for first from 0 <= first < size by CHUNK:
+            count = min(<Py_ssize_t>CHUNK, size - first)
+            for k in range(inputs.shape[0]):
+                memcpy(slots + k * CHUNK, &inputs[k, first], count * sizeof(double))
+            run_formula(&formula[0], True, whole_vectors(count), slots)
+            run_formula(&formula[0], False, whole_vectors(count), slots)
+            for k in range(results.shape[0]):
+                memcpy(&results[k, first], slots + (inputs.shape[0] + k) * CHUNK,
+                       count * sizeof(double))
+    free(slots)
 
 
 def expm1_in_place(double complex[::1] values not None):

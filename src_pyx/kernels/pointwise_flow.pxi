@@ -1,6 +1,15 @@
 # Flows that act node by node, on a tile. Each adds (factor - 1) psi.
 
 
+cdef extern from *:
+    """
+    #define LEAST_DENSITY 1e-60
+    #define LEAST_DECAY BY_PRECISION(1e-30, 1e-14)
+    """
+    const double LEAST_DENSITY  # as in energy_density.py
+    const double LEAST_DECAY    # a flow that decays divides by its rate
+
+
 cdef inline Complex value_at(Tile f, Py_ssize_t at) noexcept nogil:
     """A vector of psi, which is the base plus any change."""
     return Complex(part_at(f, at), part_at(f, at + f.plane) if f.parts == 2 else splat(0))
@@ -22,7 +31,15 @@ cdef inline real strength_now(const Source* source, const double* amplitudes) no
 
 
 cdef inline real beta_now(const Local* local, int entry, const double* amplitudes) noexcept nogil:
-    return local.beta[entry] * (amplitudes[0] if local.diluted else 1.0)
+    cdef int column = local.beta_column
+    cdef const double* beta = local.beta if column < 0 else amplitudes + column
+    return beta[entry] * (amplitudes[0] if local.diluted else 1.0)
+
+
+cdef inline double decay_now(const Local* local, const double* amplitudes) noexcept nogil:
+    if local.decay_column < 0:
+        return local.decay
+    return max(amplitudes[local.decay_column], LEAST_DECAY)
 
 
 cdef inline void fill_densities(
@@ -35,12 +52,28 @@ cdef inline void fill_densities(
                   density_of(value_at(f, c * f.parts * f.plane + start + i)))
 
 
+cdef inline const double* mean_fields(
+    const Local* local, const double* formula, int components, const double* amplitudes,
+    Py_ssize_t count, const real* densities, double* slots,
+) noexcept nogil:
+    """Those of a local energy, a chunk for each component."""
+    cdef double dilution = amplitudes[0] if local.diluted else 1.0
+    cdef Py_ssize_t i, c
+    for c in range(components):
+        for i from c * CHUNK <= i < c * CHUNK + count by LANES:
+            store_scaled(slots + i, dilution, load(densities + i), LEAST_DENSITY)
+    local.run(formula, False, count, slots)
+    return slots + components * CHUNK
+
+
 cdef const real* potential_of(
     const Local* local, Tile f, int c, const double* amplitudes, Py_ssize_t start,
-    Py_ssize_t count, const real* densities, real* potential,
+    Py_ssize_t count, const real* densities, real* potential, bint fresh,
 ) noexcept nogil:
-    """All that component c feels, and that its flow leaves constant. NULL if there is none."""
-    cdef bint fresh = True
+    """All that component c feels, and that its flow leaves constant. NULL if there is none.
+
+    Unless `fresh`, the potential holds a share of that already.
+    """
     cdef const real* profile
     cdef const Source* source
     cdef real strength
@@ -48,9 +81,9 @@ cdef const real* potential_of(
     cdef int k
     cdef vec term
     for k in range(f.components if densities else 0):
-        if k != c:
-            accumulate(potential, densities + k * CHUNK,
-                       beta_now(local, c * f.components + k, amplitudes), fresh, count)
+        strength = beta_now(local, c * f.components + k, amplitudes)
+        if k != c and strength:
+            accumulate(potential, densities + k * CHUNK, strength, fresh, count)
             fresh = False
     for k in range(local.source_count):
         source = local.sources + k
@@ -144,7 +177,7 @@ cdef inline void decay_cubic(
 
 
 cdef void decay_general(
-    const Local* local, Tile f, Py_ssize_t at, Py_ssize_t count, real length, real strength,
+    real decay, real turn, Tile f, Py_ssize_t at, Py_ssize_t count, real length, real strength,
     const real* profile, real power, real offset, const real* potential, real* actions,
 ) noexcept nogil:
     """The exact flow of psi_t = -(a + i b) (W + g |psi|^p) psi, a Bernoulli equation in |psi|^p.
@@ -153,7 +186,7 @@ cdef void decay_general(
     u = g |psi|^p (1 - exp(-a p W t)) / W.
     """
     cdef Py_ssize_t i
-    cdef real decay = local.decay, turn = local.turn, rate = decay * power
+    cdef real rate = decay * power
     cdef vec w, u
     for i from 0 <= i < count by LANES:
         w = offset + load(potential + i) if potential else splat(offset)
@@ -178,16 +211,24 @@ cdef void conservative_chunk(
     cdef real* potential = scratch + CHUNK
     cdef real* densities = scratch + 2 * CHUNK
     cdef const real* felt
-    cdef Py_ssize_t at
+    cdef const double* fields = NULL
+    cdef Py_ssize_t at, i
     cdef real beta
     cdef int c
     f.parts = 2  # always so in real time; saying it takes the tests out of the loops
     if local.needs_densities:
         fill_densities(f, start, count, densities)
+    if local.energy:
+        fields = mean_fields(local, local.energy, f.components, amplitudes, count, densities,
+                             <double*>(densities + f.components * CHUNK))
     for c in range(f.components):
-        felt = potential_of(local, f, c, amplitudes, start, count, densities, potential)
+        for i from 0 <= i < (count if fields else 0) by LANES:
+            store(potential + i, load_doubles(fields + c * CHUNK + i))
+        felt = potential_of(local, f, c, amplitudes, start, count, densities, potential, not fields)
         at = 2 * c * f.plane + start
         beta = beta_now(local, c * f.components + c, amplitudes)
+        if not (beta or felt or local.offsets[c]):  # as for a reservoir
+            continue
         if f.base:  # each way gets its own copy, free of that test
             turn_phase(f, at, count, length, beta, local.offsets[c], felt, scratch)
         else:
@@ -215,7 +256,7 @@ cdef void turn_together(
 ) noexcept nogil:
     """The same where all components feel one potential, so that one factor serves them all."""
     cdef const real* felt = potential_of(local, f, 0, amplitudes, start, count, NULL,
-                                         angles + CHUNK)
+                                         angles + CHUNK, True)
     cdef real beta = beta_now(local, 0, amplitudes), offset = local.offsets[0]
     cdef vec angle, widest = splat(0)
     cdef Py_ssize_t i, c
@@ -245,19 +286,21 @@ cdef void decay_chunk(
     cdef int c = stage.component
     cdef Py_ssize_t at = c * f.parts * f.plane + start
     cdef real beta = beta_now(local, c * f.components + c, amplitudes)
+    cdef real decay = local.decay
     if stage.source >= 0:
-        decay_general(local, f, at, count, span, strength_now(source, amplitudes),
+        decay_general(decay, local.turn, f, at, count, span, strength_now(source, amplitudes),
                       f.profiles + stage.source * f.plane + start if source.profile else NULL,
                       source.power, 0, NULL, scratch)
         return
     if f.components > 1:
         fill_densities(f, start, count, densities)
     cdef const real* felt = potential_of(local, f, c, amplitudes, start, count, densities,
-                                         scratch + CHUNK)
+                                         scratch + CHUNK, True)
     if felt or local.turn:
-        decay_general(local, f, at, count, span, beta, NULL, 2, local.offsets[c], felt, scratch)
+        decay_general(decay, local.turn, f, at, count, span, beta, NULL, 2, local.offsets[c], felt,
+                      scratch)
     else:
-        decay_cubic(f, at, count, span * local.decay, beta, local.offsets[c])
+        decay_cubic(f, at, count, span * decay, beta, local.offsets[c])
 
 
 cdef void pointwise(
@@ -268,6 +311,11 @@ cdef void pointwise(
     cdef const LocalStage* stage
     cdef real span
     cdef int k
+    cdef Local now
+    if local.decay_column >= 0:  # every stage then reads the rate of this flow
+        now = local[0]
+        now.decay = decay_now(local, flow.numbers)
+        local = &now
     for start from 0 <= start < f.size by CHUNK:
         count = min(<Py_ssize_t>CHUNK, f.size - start)
         for k in range(local.stage_count):

@@ -96,9 +96,24 @@ INLINE vec root(vec x) {
 #endif
 }
 
+/* A double for each lane. */
+typedef double wide __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+
+INLINE vec load_doubles(const double *from) {
+    return __builtin_convertvector(*(const wide *)from, vec);
+}
+
+INLINE void store_doubles(double *to, vec values) {
+    *(wide *)to = __builtin_convertvector(values, wide);
+}
+
+/* to = factor values + offset, in double precision. */
+INLINE void store_scaled(double *to, double factor, vec values, double offset) {
+    *(wide *)to = factor * __builtin_convertvector(values, wide) + offset;
+}
+
 /* sums += weights values², lane by lane, in double precision. */
 INLINE void add_squares(double *restrict sums, const double *restrict weights, vec values) {
-    typedef double wide __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
     wide widened = __builtin_convertvector(values, wide);
     *(wide *)sums += *(const wide *)weights * widened * widened;
 }

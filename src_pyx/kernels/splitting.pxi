@@ -4,11 +4,11 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.string cimport memcpy, memset
 
 from gpecore._kernel_table cimport (
-    BLOCK, CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, ENTRY, LINEAR, LINK, LOAD, LOAD_CHANGE, LOSE,
-    MATRIX, MIXING, MOST_ESTIMATES, POINTWISE, REAL_MATRIX, SCALING, STORE, THROUGH_BLAS,
+    BLOCK, CHUNK, COMPLEX_MATRIX, DECAY, DENSITY, ENTRY, LINEAR, LINK, LOAD, LOAD_CHANGE, LOCAL,
+    LOSE, MATRIX, MIXING, MOST_ESTIMATES, POINTWISE, REAL_MATRIX, SCALING, STORE, THROUGH_BLAS,
     THROUGH_FOURIER, THROUGH_SINES, TO_PLANE, TO_SPECTRUM, TURN, TURN_TOGETHER, Convolving,
-    ConvolvingPass, Copying, Field, KernelTable, Local, Patch, Source, Summing, Sweep, TileFlow,
-    Visit, Waves, real,
+    ConvolvingPass, Copying, Field, KernelTable, Local, LocalStep, Patch, Source, Summing, Sweep,
+    TileFlow, Visit, Waves, real,
 )
 from gpecore._kernel_table cimport Stage as LocalStage
 
@@ -24,10 +24,11 @@ include "couplings.pxi"
 include "local_matrix.pxi"
 include "spin.pxi"
 include "losses.pxi"
+include "local_steps.pxi"
 include "visit.pxi"
 include "convolution.pxi"
 
-cdef KernelTable functions = KernelTable(visit, convolve, copy, add_up, NULL, NULL, NULL)
+cdef KernelTable functions = KernelTable(visit, convolve, copy, add_up, NULL, NULL, NULL, NULL)
 table = PyCapsule_New(&functions, b"gpecore.kernels", NULL)
 lanes = LANES
 dtype = "float32" if SINGLE else "float64"

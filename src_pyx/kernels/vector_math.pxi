@@ -2,13 +2,16 @@
 #
 # A vector of floats takes no double as an operand, so an inexact constant is cast to `real`.
 
-from libc.math cimport M_1_PI, M_LN2, M_LOG2E, M_SQRT2, NAN, pow, sin
+from libc.math cimport M_1_PI, M_LN2, M_LOG2E, M_SQRT2, NAN, log, pow, sin
 
 cdef extern from "simd.h" nogil:
     enum: LANES, CACHE_LINE, SINGLE
     ctypedef long double vec  # the widest number, so that Cython takes real * vec for a vec
     vec load(const real*)
     void store(real*, vec)
+    vec load_doubles(const double*)
+    void store_doubles(double*, vec)
+    void store_scaled(double*, double factor, vec, double offset)
     vec splat(real)
     vec magnitude(vec)
     vec larger(vec, vec)
@@ -176,17 +179,22 @@ cdef inline vec exp_slope(vec x) noexcept nogil:
     return exp_minus_one(x) / x
 
 
-cdef inline vec log_one_plus(vec u) noexcept nogil:
-    """log(1 + u), and NaN where 1 + u is not positive."""
-    cdef vec w = 1.0 + u
+cdef inline vec log_of_sum(vec w, vec small) noexcept nogil:
+    """log(w + small), for a positive, normal w and what its rounding has lost."""
     cdef vec k = binary_exponent(w * <real>M_SQRT2)
     # log m = 2 atanh(s) for m = w / 2^k, which is within a factor sqrt(2) of 1.
     cdef vec scale = power_of_two(-k)
-    cdef vec excess = (w * scale - 1.0) + (u - (w - 1.0)) * scale
+    cdef vec excess = (w * scale - 1.0) + small * scale
     cdef vec s = excess / (2.0 + excess)
     cdef vec z = s * s
     cdef vec rest = 2.0 * s + s * z * polynomial(z, AREA_TANGENT, AREA_TANGENT_TERMS)
-    return where_less(splat(0), w, k * <real>M_LN2 + rest, splat(NAN))
+    return k * <real>M_LN2 + rest
+
+
+cdef inline vec log_one_plus(vec u) noexcept nogil:
+    """log(1 + u), and NaN where 1 + u is not positive."""
+    cdef vec w = 1.0 + u
+    return where_less(splat(0), w, log_of_sum(w, u - (w - 1.0)), splat(NAN))
 
 
 cdef inline Complex complex_exp_minus_one(vec re, vec im) noexcept nogil:

@@ -15,13 +15,37 @@ cdef inline void load_profiles(
     cdef int k
     for k in range(local.source_count):
         plane = t.profiles + k * t.plane
-        if k == local.separable:
+        if k == local.separable and not local.ramps:
             for j from 0 <= j < t.lines by LANES:
                 across = load(local.across[s.axis] + line + j)
                 for i in range(s.rows):
                     store(plane + i * t.lines + j, along[i] + across)
         elif local.sources[k].profile and local.sources[k].formula < 0:
             gather(s, t.lines, local.sources[k].profile + start, plane)
+
+
+cdef void load_ramped_profile(
+    const Sweep* s, const Local* local, Tile t, const double* amplitudes, Py_ssize_t line
+) noexcept nogil:
+    """The sum over the axes, at one flow's time. Its first row holds the lines' shares at first."""
+    cdef real* plane = t.profiles + local.separable * t.plane
+    cdef const real* along = local.along[s.axis]
+    cdef const real* across = local.across[s.axis] + line
+    cdef Py_ssize_t i, j, k
+    cdef real share
+    cdef vec shares
+    amplitudes += local.ramp_column
+    for j from 0 <= j < t.lines by LANES:
+        shares = load(across + j)
+        for k in range(local.ramps):
+            shares = shares + <real>amplitudes[k] * load(across + (k + 1) * s.groups * s.lines + j)
+        store(plane + j, shares)
+    for i in range(s.rows - 1, -1, -1):
+        share = along[i]
+        for k in range(local.ramps):
+            share += <real>amplitudes[k] * along[(k + 1) * s.rows + i]
+        for j from 0 <= j < t.lines by LANES:
+            store(plane + i * t.lines + j, share + load(plane + j))
 
 
 cdef inline void load_moving_profiles(
@@ -142,10 +166,14 @@ cdef void visit(
         for k in range(v.count):
             flow = v.flows + k
             if flow.kind == POINTWISE:
+                if v.local.ramps:
+                    load_ramped_profile(s, v.local, t, flow.numbers, group * s.lines + line)
                 if v.local.evaluate:
                     load_moving_profiles(s, v.local, t, flow.numbers, start,
                                          group * s.lines + line, work)
                 pointwise(v.local, &t, flow, v.order, work)
+            elif flow.kind == LOCAL:
+                local_step(v, flow, t, start, work)
             elif flow.kind == DENSITY:
                 sum_densities(&t, flow.numbers, t.values + planes * t.plane)
                 scatter(s, t.lines, flow.plane + start, t.values + planes * t.plane)

@@ -102,21 +102,22 @@ cdef void add_up(const Summing* s, Py_ssize_t first, Py_ssize_t last) noexcept n
     cdef double squares[(1 + MOST_ESTIMATES) * LANES]
     cdef Py_ssize_t block, plane, at, count, period, within
     cdef double* norms
-    cdef int k
+    cdef int k, group, planes = s.planes // s.groups
     for block in range(first, last):
         period = block // s.period_blocks
         within = block % s.period_blocks * BLOCK
         count = min(<Py_ssize_t>BLOCK, s.period - within)
-        memset(squares, 0, sizeof(squares))
-        for plane in range(s.planes):
-            at = plane * s.plane + period * s.period + within
-            if s.estimates == 0:
-                add_chains(s[0], 1, at, count, s.node_weights + within, squares)
-            elif s.estimates == 1:
-                add_chains(s[0], 2, at, count, s.node_weights + within, squares)
-            else:
-                add_chains(s[0], 3, at, count, s.node_weights + within, squares)
-        norms = s.norms + block * (1 + MOST_ESTIMATES)
-        memset(norms, 0, (1 + MOST_ESTIMATES) * sizeof(double))
-        for k in range((1 + s.estimates) * LANES):
-            norms[k // LANES] += s.factors[period] * squares[k]
+        for group in range(s.groups):
+            memset(squares, 0, sizeof(squares))
+            for plane in range(group * planes, (group + 1) * planes):
+                at = plane * s.plane + period * s.period + within
+                if s.estimates == 0:
+                    add_chains(s[0], 1, at, count, s.node_weights + within, squares)
+                elif s.estimates == 1:
+                    add_chains(s[0], 2, at, count, s.node_weights + within, squares)
+                else:
+                    add_chains(s[0], 3, at, count, s.node_weights + within, squares)
+            norms = s.norms + (block * s.groups + group) * (1 + MOST_ESTIMATES)
+            memset(norms, 0, (1 + MOST_ESTIMATES) * sizeof(double))
+            for k in range((1 + s.estimates) * LANES):
+                norms[k // LANES] += s.factors[period] * squares[k]

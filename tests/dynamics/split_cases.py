@@ -16,7 +16,7 @@ from gpecore._space import transposing
 from gpecore._stationary.minimisation import split_seed
 from gpecore.schemes import affine, extrapolated, strang, yoshida
 from tests.common import distance, gaussian, lopsided, start_for
-from tests.physics.test_terms import PAIR, TERMS, equation
+from tests.physics.test_terms import PAIR, TERMS, basis_for, equation
 
 WORLD = MPI.COMM_WORLD
 LAST = WORLD.rank == WORLD.size - 1
@@ -39,7 +39,11 @@ def assert_same_run(eq, basis, t=0.12, **how):
 def every_term():
     warnings.simplefilter("ignore", gp.ResolutionWarning)
     for index, name in enumerate(TERMS):
-        eq, basis = equation(name), gp.Basis(*(H, F)[:: 1 if index % 2 else -1])
+        eq, basis = equation(name), basis_for(name, *(H, F)[:: 1 if index % 2 else -1])
+        if "band" in name:
+            with pytest.raises(ValueError, match=r"no sum over the axes|with a rotation"):
+                gp.evolve(eq, start_for(eq, basis.split(WORLD)), 0.1, dt=0.1)
+            continue
         split, whole = assert_same_run(
             eq, basis, dt=0.06, scheme=(strang(), affine(4))[index % 3 > 0]
         )

@@ -52,7 +52,8 @@ def ufunc_named(name):
 
 
 def test_every_operation(kernels, samples):
-    names = {*kernels.operations, *compiling._BY_OTHERS} - {"along", "nodes", "where"}
+    names = {*kernels.operations, *compiling.BY_OTHERS} - {"along", "nodes", "where", "real"}
+    names -= {"multiply_add", "multiply_subtract"}  # test_local_terms.py has these
     for name in sorted(names):
         ufunc = ufunc_named(name)
 

@@ -48,13 +48,20 @@ TERMS = {
     "Coupling": (2, PAIR, [gp.Coupling([[0, 1j], [-1j, 0]], np.cos, hill)]),
     "SpinOrbit": (3, PAIR, [gp.SpinOrbit(2, [[0, 0.5], [0.5, 0]])]),
     "Spin": (2, 1.0, [gp.Spin(1, -0.4, q=0.3)]),
+    "LocalEnergy": (2, 1.0, [gp.LocalEnergy(lambda n: n**2 / (4 + n))]),
+    "LocalTerm": (
+        2,
+        1.0,
+        [gp.LocalTerm(lambda p, t, x, y: (x + 1j * y) * hill(x, y) ** 2 - t * p**2 * p.conj())],
+    ),
+    "Rotation(t)": (2, np.cos, [gp.Rotation(lambda t: 0.3 + t / 20)]),
     "Cutoff": (2, 1.0, [gp.Cutoff(9.5), gp.Potential(hill)]),
 }
 
 
 def test_every_term_is_tried():
     every = {kind.__name__ for kind in gp.Potential.__mro__[1].__subclasses__()} & {*gp.__all__}
-    assert every - set(TERMS) == {"Absorber", "Noise"}
+    assert every - set(TERMS) == {"Absorber", "Noise", "Dispersion"}
 
 
 @pytest.mark.parametrize("name", TERMS)

@@ -12,7 +12,7 @@ import gpecore as gp
 from gpecore._plan import linear_flow, sweeps
 from gpecore.schemes import affine, lie, strang
 from tests.common import distance, lopsided, noise, start_for, stepped, unresolved
-from tests.physics.test_terms import TERMS, equation
+from tests.physics.test_terms import TERMS, basis_for, equation
 
 SINGLE = np.complex64
 shared_fixture = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -38,7 +38,7 @@ def test_every_term(kernels, name):
         (gp.Fourier(36, (-7, 6)), gp.Fourier(29, (-6, 7))),
     ):
         for scheme in (strang(), affine(4)):
-            assert_agrees(eq, start_for(eq, gp.Basis(*axes)), scheme)
+            assert_agrees(eq, start_for(eq, basis_for(name, *axes)), scheme)
 
 
 kinds = st.sampled_from([gp.Hermite, gp.Fourier, gp.Sine])

@@ -15,7 +15,16 @@ from numpy.testing import assert_array_equal
 import gpecore as gp
 from gpecore._files.checkpoint import write_checkpoint
 from gpecore.schemes import affine, blanes_moan, extrapolated
-from tests.common import PREAMBLE, environment, gaussian, lopsided, lopsided_pair, run_python
+from tests.common import (
+    PREAMBLE,
+    environment,
+    gaussian,
+    lopsided,
+    lopsided_pair,
+    run_python,
+    start_for,
+    unresolved,
+)
 
 EQ = gp.Equation(1, 2.0, terms=[gp.Drive(np.cos, np.sin)])
 START = gp.Basis.hermite(64).sample(lopsided)
@@ -197,6 +206,35 @@ def test_resume_refuses_another_problem(tmp_path):
     gp.save(path, START)
     with pytest.raises(ValueError, match="no checkpoint"):
         gp.resume(EQ, path)
+
+
+FUNCTIONS = {
+    "LocalEnergy": lambda a: {"terms": gp.LocalEnergy(lambda n: n**2 / (a + n))},
+    "LocalTerm": lambda a: {"terms": gp.LocalTerm(lambda psi, t, x: -np.sin(a * t) * psi)},
+    "Dispersion": lambda a: {"terms": gp.Dispersion(lambda k: np.cos(a * k))},
+    "beta": lambda a: {"beta": lambda t: a * t},
+    "gamma": lambda a: {"gamma": lambda t: 1 + a * t},
+    "Loss": lambda a: {"terms": gp.Loss(lambda t: a * t)},
+    "Damping": lambda a: {"terms": gp.Damping(0.1, lambda t: a * t)},
+    "Rotation": lambda a: {"terms": gp.Rotation(lambda t: a * t)},
+    "Rabi": lambda a: {"beta": np.eye(2), "terms": gp.Rabi(1.0, lambda t: a * t)},
+    "Spin": lambda a: {"terms": gp.Spin(1, 0.5, q=lambda t: a * t)},
+    "Dipolar": lambda a: {"terms": gp.Dipolar(1.0, lambda t: (a * t, 0, 1), 0.5)},
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+@unresolved
+def test_a_checkpoint_knows_a_function_by_its_values(tmp_path, name):
+    dim, path = 1 + (name in ("Rotation", "Dipolar")), tmp_path / "run.nc"
+    first, again, other = (gp.Equation(dim, **FUNCTIONS[name](a)) for a in (1.0, 1.0, 1.0001))
+    start = start_for(first, gp.Basis(*[gp.Fourier(24, (-6, 6))] * dim))
+    run = gp.evolve(first, start, 0.3, dt=0.1, checkpoint=gp.Checkpoint(path))
+    assert_same_run(gp.resume(again, path), run)
+    with pytest.raises(ValueError, match="eq is not"):
+        gp.resume(other, path)
+    gp.save(path, run)
+    assert_same_run(gp.load(path), run)
 
 
 @pytest.mark.slow

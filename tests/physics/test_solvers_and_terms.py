@@ -15,6 +15,8 @@ TABLE = """
 | `Potential`, `AxisPotential`, `Nonlinearity`, `Rotation` | yes | yes | yes | |
 | `Spin`, `Coupling`, `Rabi`, `SpinOrbit` | yes | yes | yes | |
 | `Dipolar`, `Coulomb`, `Nonlocal`, `Cutoff` | yes | yes | yes | |
+| `LocalEnergy`, `Dispersion` | yes | yes | yes | |
+| `LocalTerm`, or a component of infinite mass | yes | yes | no | The one has no energy, and the other cannot move to lower it |
 | `Drive`, `MovingPotential`, or any strength that is a function of t | yes | yes | no | Nothing rests while the equation changes |
 | `Loss`, `Absorber`, `Damping` | yes | yes | no | They do not keep the mass that a state of rest is given |
 | `Noise` | yes | no | no | Its paths are nowhere smooth, so a step has no error to control, and nothing rests |
@@ -39,12 +41,21 @@ TERMS = [
     gp.Absorber(2.5, 0.1),
     gp.Damping(0.1, 1),
     gp.Noise(1e-3),
+    gp.LocalEnergy(lambda n: n**2.5),
+    gp.LocalTerm(lambda psi, t, x, y: gaussian(x, y) - psi),
+    gp.Dispersion(lambda p, q: p**4 / 10),
 ]
 CHANGING = [
     gp.Nonlinearity(np.cos),
     gp.Coupling(SIGMA, np.cos),
     gp.Dipolar(np.cos, width=0.7),
     gp.Coulomb(np.cos),
+    gp.Dipolar(0.3, lambda t: (t, 0, 1), 0.7),
+    gp.Rotation(np.sin),
+    gp.Rabi(1.0, np.sin),
+    gp.Spin(1, 0.5, q=np.sin),
+    gp.Loss(np.sin),
+    gp.Damping(np.cos, np.cos),
 ]
 
 
@@ -68,7 +79,9 @@ def test_a_term_in_every_solver(term):
     pair = isinstance(term, gp.Coupling | gp.Rabi | gp.SpinOrbit)
     needed = [gp.Cutoff(6), gp.Damping(0.1, 1)] * isinstance(term, gp.Noise)
     eq = gp.Equation(2, 0.5 + np.eye(2) if pair else 1.0, terms=[term, *needed])
-    axis = gp.Fourier(20, (-5, 5)) if isinstance(term, gp.Absorber) else gp.Hermite(16)
+    axis = (
+        gp.Fourier(20, (-5, 5)) if isinstance(term, gp.Absorber | gp.Dispersion) else gp.Hermite(16)
+    )
     start = start_for(eq, gp.Basis(axis, axis))
     fixed, by_tolerance, at_rest = answers("Drive" if term in CHANGING else name)
     rest = gp.ground_state(eq, start.basis, tol=1e-8) if at_rest else start

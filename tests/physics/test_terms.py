@@ -23,6 +23,17 @@ from tests.twins import SplitStepFourier
 
 PAIR = [[1.0, 0.6], [0.6, 1.5]]
 TRIO = [[1.0, 0.6, 0.2], [0.6, 1.5, 0.4], [0.2, 0.4, 0.8]]
+
+
+def pumped(psi, t, x, y):
+    return 0.3 * np.exp(1j * (x - t)) * gaussian(x, y) + (0.2 / (1 + abs(psi) ** 2) - 0.3) * psi
+
+
+def fed(psi, t, x, y):
+    n = psi[1].real
+    return (n - 0.4) / 2 * psi[0], 0.3 * gaussian(x, y) - (0.5 + abs(psi[0]) ** 2) * n
+
+
 TERMS = {
     "Potential": (1.0, [gp.Potential(lambda x, y: np.sin(x + y / 2))]),
     "AxisPotential": (1.0, [gp.AxisPotential(1, np.sin), gp.AxisPotential(0, np.cos)]),
@@ -51,12 +62,35 @@ TERMS = {
     "all turning": (PAIR, [gp.Coulomb([[0.3, 0], [0, 0.1]]), gp.Coupling(np.eye(2)[::-1], np.cos)]),
     "Loss": (PAIR, [gp.Loss(0.4, 2), gp.Loss(0.5, 3, np.hypot, 1), gp.Loss(-0.2), gp.Coulomb(0.3)]),
     "lossy spin": (1.0, [gp.Spin(1, -0.8), gp.Loss(0.6, 2, component=0), gp.Damping(0.1, 1.0)]),
+    "LocalEnergy": (1.0, [gp.LocalEnergy(lambda n: n**2 / (1 + n) - n * np.log1p(n))]),
+    "two energies": (
+        PAIR,
+        [
+            gp.LocalEnergy(lambda a, b: (0.2 + a + b) ** 2.5 / 3),
+            gp.LocalEnergy(lambda a, b: a * b**2),
+        ],
+    ),
+    "damped energy": (1.0, [gp.LocalEnergy(lambda n: n**3 + np.sin(n)), gp.Damping(0.1, 1.0)]),
+    "LocalTerm": (1.0, [gp.LocalTerm(pumped)]),
+    "reservoir": (PAIR, [gp.LocalTerm(fed), gp.Coulomb(0.3)]),
+    "Dispersion": (PAIR, [gp.Dispersion(lambda p, q: np.sin(p) + np.cos(q), 1), gp.Rabi(1.0)]),
+    "band": (1.0, [gp.Dispersion(lambda p, q: np.cos(p + q / 2))]),
+    "turning band": (1.0, [gp.Dispersion(lambda p, q: np.cos(p) / 3), gp.Rotation(0.3)]),
+    "beta(t)": (lambda t: [[1 + t / 4, 0.6], [0.6, np.cos(t)]], []),
+    "gamma(t)": (1.0, []),
+    "Rotation(t)": (1.0, [gp.Rotation(lambda t: 0.6 * np.cos(t))]),
+    "Rabi(t)": (PAIR, [gp.Rabi(np.cos, np.sin)]),
+    "Spin(t)": (lambda t: np.cos(t), [gp.Spin(1, -0.8, p=np.sin, q=lambda t: 0.4 - t / 4)]),
+    "Dipolar(t)": (1.0, [gp.Dipolar(1.0, lambda t: (np.cos(t), np.sin(t), 0.5), 0.7)]),
+    "Loss(t)": (1.0, [gp.Loss(np.sin, 2)]),
+    "Damping(t)": (1.0, [gp.Damping(lambda t: 0.1 * np.sin(t) ** 2, lambda t: 1 + t / 2)]),
     "Absorber": (1.0, [gp.Absorber(2.9, 1.0)]),
     "all damped": (
         PAIR,
         [gp.Damping(0.1, 1.0), gp.Nonlinearity(2.0, 4), gp.Rabi(1.0), gp.Rotation(0.3)],
     ),
 }
+BANDS = {"Dispersion", "band", "turning band"}
 # Nodes, duration and steps that put each scheme between its large-step and rounding errors.
 # Blanes and Moan's order 6 rests on an identity that holds only for a resolved state.
 ORDERS = [
@@ -83,13 +117,28 @@ IRREVERSIBLE = {
     "lossy spin",
     "Absorber",
     "all damped",
+    "damped energy",
+    "LocalTerm",
+    "reservoir",
+    "Loss(t)",
+    "Damping(t)",
 }
 # Blanes and Moan's schemes need each flow to be exact. These cases split one into pieces that do
 # not commute: a coupling from the potentials, or from the kinetic energy.
-SPLIT = {"pulse", "spin 2", "SpinOrbit", "masses", "all turning"}
+SPLIT = {
+    "pulse",
+    "spin 2",
+    "SpinOrbit",
+    "masses",
+    "all turning",
+    "Dispersion",
+    "turning band",
+    "Rabi(t)",
+    "Spin(t)",
+}
 # Their order 6 also needs a pointwise flow that commutes with its double commutator with the linear
-# one, which fails when atoms change their component.
-EXCHANGING = {"Rabi", "Coupling", "spin 1"}
+# one, which fails when atoms change their component, or the kinetic energy is not k² / 2m.
+EXCHANGING = {"Rabi", "Coupling", "spin 1", "band"}
 
 
 def test_every_exported_term_is_among_the_cases():
@@ -104,7 +153,17 @@ def test_every_exported_term_is_among_the_cases():
 
 def equation(name):
     beta, terms = TERMS[name]
-    return gp.Equation(2, beta, (1.0, 1.1), terms, (0.9, 1.2) if "masses" in name else None)
+    gamma = (lambda t: 1 + np.sin(t) / 3, 1.1) if name == "gamma(t)" else (1.0, 1.1)
+    masses = (0.9, np.inf) if name == "reservoir" else (0.9, 1.2) if "masses" in name else None
+    return gp.Equation(2, beta, gamma, terms, masses)
+
+
+def basis_for(name, *axes):
+    """A band needs boxes."""
+    if name in BANDS:
+        box = gp.Fourier(2 * axes[0].n // 3 + 8, (-4.6, 4.8))
+        axes = [box if isinstance(axis, gp.Hermite) else axis for axis in axes]
+    return gp.Basis(*axes)
 
 
 @pytest.mark.parametrize(("scheme", "n", "duration", "steps"), ORDERS, ids=str)
@@ -112,13 +171,17 @@ def equation(name):
 def test_every_scheme_keeps_its_order_or_is_refused(name, scheme, n, duration, steps):
     eq = equation(name)
     axis = gp.Hermite(n)
-    if name in ("Rotation", "turning masses") and scheme == blanes_moan(6):
+    if name in ("Rotation", "turning masses", "Rotation(t)", "gamma(t)") and scheme == blanes_moan(
+        6
+    ):
         axis, steps = gp.Hermite(100, 0.75), 24 if name == "Rotation" else 20
     if name == "all damped" and scheme.order == 8:
         steps = 36  # damping shrinks the errors towards rounding
     if name == "SpinOrbit" and scheme.order == 8:
         steps = 40  # each change of the components' basis adds rounding
-    start = start_for(eq, gp.Basis(axis, axis))
+    if name == "reservoir" and scheme.order == 8:
+        steps = 56  # the iteration's errors, of the next order, show in longer steps
+    start = start_for(eq, basis_for(name, axis, axis))
     if name in IRREVERSIBLE and repr(scheme).startswith(("yoshida", "blanes")):
         refusal = "negative sub-steps"
     elif "blanes" in repr(scheme) and (name in SPLIT or (name in EXCHANGING and scheme.order > 4)):
@@ -141,6 +204,7 @@ BASES = [
 @pytest.mark.parametrize("name", [*TERMS, "Lee-Huang-Yang"])
 def test_h_psi_is_the_derivative_of_the_energy(name, basis):
     eq = equation(name) if name in TERMS else gp.Equation(2, terms=[gp.Nonlinearity(1.0, 3)])
+    basis = basis_for(name, *basis.axes)
     model = Model(eq, basis)
     psi, change = noise(model.psi_shape, 1), noise(model.psi_shape, 2)
     energies = [
@@ -157,7 +221,7 @@ def test_h_psi_is_the_derivative_of_the_energy(name, basis):
 
 @pytest.mark.parametrize("name", TERMS)
 def test_the_linearisation_is_the_derivative_of_h_psi(name):
-    model = Model(equation(name), BASES[0])
+    model = Model(equation(name), basis_for(name, *BASES[0].axes))
     h, shape = hamiltonian_for(model, 0.7), (model.components, *model.basis.shape)
     psi, change = noise(shape, 1), noise(shape, 2)
     slope = np.tensordot([1, -8, 8, -1], [h(psi + 1e-3 * k * change) for k in (-2, -1, 1, 2)], 1)
@@ -166,14 +230,19 @@ def test_the_linearisation_is_the_derivative_of_h_psi(name):
 
 @pytest.mark.parametrize("name", TERMS)
 def test_the_flow_follows_h_psi(name):
-    eq, basis = equation(name), gp.Basis(gp.Hermite(40, 0.9, 0.3), gp.Fourier(48, (-8, 8)))
+    box = gp.Fourier(48, (-8, 8))
+    eq, basis = equation(name), gp.Basis(box if name in BANDS else gp.Hermite(40, 0.9, 0.3), box)
     start = gp.State(basis, start_for(eq, basis).psi, 0.7)
     model, psi = Model(eq, basis), stack_of(start)
-    h, (rate, mu) = hamiltonian_for(model, 0.7), (0.1, 1.0) if model.dissipation else (0, 0)
-    expected = -(1j + rate) * (h(psi) - mu * psi)
+    rate, mu = (0.1, 1.0) if model.dissipation else (0, 0)
+    if name == "Damping(t)":
+        rate, mu = 0.1 * np.sin(0.7) ** 2, 1.35
+    expected = -(1j + rate) * (hamiltonian_for(model, 0.7)(psi) - mu * psi)
     for loss in (drain.rate for drain in model.losses):
         own = ... if loss.component is None else loss.component
-        expected[own] -= 0.5 * loss.at(0) * abs(psi[own]) ** loss.power * psi[own]
+        expected[own] -= 0.5 * loss.at(0.7) * abs(psi[own]) ** loss.power * psi[own]
+    for term in (term for term in eq.terms if isinstance(term, gp.LocalTerm)):
+        expected += term.f(start.psi, 0.7, *basis.mesh)
     one, two = (stack_of(stepped(eq, start, affine(4), dt)) - psi for dt in (1e-5, 2e-5))
     assert_allclose((4 * one - two) / 2e-5, expected, atol=2e-8)
 
@@ -182,9 +251,15 @@ def test_the_flow_follows_h_psi(name):
 @pytest.mark.parametrize("name", TERMS)
 def test_a_high_cutoff_changes_nothing(name):
     eq = equation(name)
-    basis = gp.Basis(gp.Hermite(60 if "masses" in name else 44), gp.Fourier(52, (-8, 8)))
-    start = start_for(eq, basis)
+    first = gp.Hermite(60 if "masses" in name else 44)
+    if name in ("gamma(t)", *BANDS):
+        first = gp.Fourier(52, (-8, 8))
+    start = start_for(eq, gp.Basis(first, gp.Fourier(52, (-8, 8))))
     cut = gp.Equation(2, eq.beta, eq.gamma, [*eq.terms, gp.Cutoff(40)], eq.atomic_masses)
+    if name == "reservoir":
+        with pytest.raises(ValueError, match="cannot move"):
+            stepped(cut, start, extrapolated(8), 0.02)
+        return
     plain = stepped(eq, start, extrapolated(6), 0.02)
     assert distance(stepped(cut, start, extrapolated(8), 0.02), plain) < 1e-5
     assert gp.energy(cut, start) == pytest.approx(gp.energy(eq, start), rel=1e-6)

@@ -25,11 +25,15 @@ SPIN_ONE = np.array(
 MOST_WORK = 6e7  # values times evaluations. A run ends early there, after a few seconds
 
 
+def at(strength, t):
+    return strength(t) if callable(strength) else strength
+
+
 def mixed(matrix, psi):
     return np.tensordot(matrix, psi, 1)
 
 
-def cut_off_kernel(term, ks, radius):
+def cut_off_kernel(term, ks, radius, t=0.0):
     """The transform of a long-range potential that is set to zero beyond a radius."""
     k = np.maximum(np.sqrt(sum(q**2 for q in ks)), 1e-12)
     if isinstance(term, gp.Coulomb) and len(ks) == 2:
@@ -38,8 +42,8 @@ def cut_off_kernel(term, ks, radius):
         return 2 * np.pi * radius * (special.j0(z) + np.pi / 2 * cross)
     if isinstance(term, gp.Coulomb):
         return 8 * np.pi * (np.sin(k * radius / 2) / k) ** 2
-    along = sum(d * q for d, q in zip(term.direction, ks, strict=True))
-    cosine = along / k / np.linalg.norm(term.direction)
+    along = sum(d * q for d, q in zip(at(term.direction, t), ks, strict=True))
+    cosine = along / k / np.linalg.norm(at(term.direction, t))
     return (3 * cosine**2 - 1) * (1 - 3 * special.spherical_jn(1, k * radius) / (k * radius))
 
 
@@ -55,8 +59,22 @@ class Twin:
         self.axes = tuple(range(-eq.dim, 0))
         masses = np.reshape(eq.atomic_masses or 1.0, (-1, *[1] * eq.dim))
         self.kinetic = sum(k**2 for k in self.ks) / (2 * masses)
-        self.trap = masses * sum((g * x) ** 2 for g, x in zip(eq.gamma, self.xs, strict=True)) / 2
+        self._masses = np.where(masses < np.inf, masses, 0)
+        self._ramps = callable(eq.gamma) or any(map(callable, eq.gamma))
         self._kept = {}
+
+    def trap(self, t):
+        if "trap" not in self._kept or self._ramps:
+            self._kept["trap"] = self._trap_at(t)
+        return self._kept["trap"]
+
+    def _trap_at(self, t):
+        gammas = np.broadcast_to(at(self.eq.gamma, t), self.eq.dim)
+        return (
+            self._masses
+            * sum((at(g, t) * x) ** 2 for g, x in zip(gammas, self.xs, strict=True))
+            / 2
+        )
 
     def _sampled(self, f):
         if f not in self._kept:
@@ -67,20 +85,20 @@ class Twin:
         at = self.axes[index]
         return fft.ifft(self.ks[index] * fft.fft(psi, axis=at), axis=at)
 
-    def _convolved(self, term, density):
+    def _convolved(self, term, density, t):
         """On a grid that is padded until no image is within the potential's range."""
         radius = 2 * max(self.halves)
         sizes = list(zip(self.shape, self.halves, strict=True))
         padded = [fft.next_fast_len(int(n * (1 + radius / (2 * h))), True) for n, h in sizes]
         if isinstance(term, gp.Nonlocal):
             padded = self.shape
-        if term not in self._kept:
+        if term not in self._kept or callable(getattr(term, "direction", None)):
             ks = [np.pi * n / h * fft.fftfreq(m) for (n, h), m in zip(sizes, padded, strict=True)]
             ks = np.ix_(*ks[:-1], np.abs(ks[-1][: padded[-1] // 2 + 1]))
             self._kept[term] = (
                 term.kernel(*ks)
                 if isinstance(term, gp.Nonlocal)
-                else term.strength * cut_off_kernel(term, ks, radius)
+                else term.strength * cut_off_kernel(term, ks, radius, t)
             )
         field = fft.irfftn(self._kept[term] * fft.rfftn(density.sum(axis=0), padded), padded)
         return field[tuple(map(slice, self.shape))]
@@ -99,8 +117,11 @@ class Twin:
             case gp.Nonlinearity():
                 strength = term.strength(t) if callable(term.strength) else term.strength
                 return strength * self._sampled(term.profile) * density ** (term.power / 2)
+            case gp.LocalEnergy():  # by a complex step
+                steps = 1e-100j * np.eye(len(density)).reshape(len(density), -1, *[1] * self.eq.dim)
+                return np.array([term.f(*(density + step)).imag for step in steps]) * 1e100
             case gp.Nonlocal() | gp.Coulomb() | gp.Dipolar():
-                return self._convolved(term, density)
+                return self._convolved(term, density, t)
         return None
 
     def _applied(self, term, psi, t):
@@ -108,9 +129,12 @@ class Twin:
         match term:
             case gp.Rotation():
                 x, y = self.xs[:2]
-                return -term.omega * (x * self._momentum(psi, 1) - y * self._momentum(psi, 0))
+                return -at(term.omega, t) * (
+                    x * self._momentum(psi, 1) - y * self._momentum(psi, 0)
+                )
             case gp.Rabi():
-                matrix = [[term.detuning, term.coupling], [term.coupling, -term.detuning]]
+                coupling, detuning = at(term.coupling, t), at(term.detuning, t)
+                matrix = [[detuning, coupling], [coupling, -detuning]]
                 return mixed(matrix, psi) / 2
             case gp.Coupling():
                 upper, profile = np.triu(term.matrix, 1), self._sampled(term.profile)
@@ -119,10 +143,15 @@ class Twin:
                 return total * (term.amplitude(t) if term.amplitude else 1)
             case gp.SpinOrbit():
                 return mixed(term.matrix, self._momentum(psi, term.axis))
+            case gp.Dispersion():
+                waves = self._felt(term) * term.f(*self.ks) * fft.fftn(psi, axes=self.axes)
+                return fft.ifftn(waves, axes=self.axes)
+            case gp.LocalTerm():
+                return 0.0
             case gp.Spin(f=1):
                 turned = [mixed(f, psi) for f in SPIN_ONE]
                 exchange = sum((psi.conj() * each).real.sum(axis=0) * each for each in turned)
-                zeeman = term.q * SPIN_ONE[2] ** 2 - term.p * SPIN_ONE[2]
+                zeeman = at(term.q, t) * SPIN_ONE[2] ** 2 - at(term.p, t) * SPIN_ONE[2]
                 return term.c1 * exchange + mixed(zeeman, psi)
         assert isinstance(term, gp.Loss | gp.Damping | gp.Absorber | gp.Cutoff | gp.Noise), term
         return 0.0
@@ -130,7 +159,7 @@ class Twin:
     def hamiltonian(self, psi, t=0.0):
         """Hψ."""
         density = psi.real**2 + psi.imag**2
-        field = self.trap + mixed(np.full((len(psi),) * 2, self.eq.beta), density)
+        field = self.trap(t) + mixed(np.full((len(psi),) * 2, at(self.eq.beta, t)), density)
         total = fft.ifftn(self.kinetic * fft.fftn(psi, axes=self.axes), axes=self.axes)
         for term in self.eq.terms:
             if (values := self._field(term, density, t)) is None:
@@ -152,9 +181,12 @@ class Twin:
         total = -1j * applied
         for term in self.eq.terms:
             if isinstance(term, gp.Damping):
-                total += (1j + term.rate) * term.chemical_potential * psi - term.rate * applied
+                rate = at(term.rate, t)
+                total += (1j + rate) * at(term.chemical_potential, t) * psi - rate * applied
+            elif isinstance(term, gp.LocalTerm):
+                total += term.f(psi if len(psi) > 1 else psi[0], t, *self.xs)
             elif isinstance(term, gp.Loss):
-                rate = term.rate * self._felt(term) * self._sampled(term.profile)
+                rate = at(term.rate, t) * self._felt(term) * self._sampled(term.profile)
                 total -= 0.5 * rate * np.abs(psi) ** (2 * term.bodies - 2) * psi
             elif isinstance(term, gp.Absorber):
                 ends = zip(self.xs, self.halves, strict=True)

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpecore as gp
+from gpecore._physics.equation import check_at_rest
 from gpecore._physics.hamiltonian import hamiltonian_for
 from gpecore._physics.model import Model
 from gpecore._stationary.spectra import eigensolver, mode_sectors
 from tests.common import gaussian, noise, unresolved
-from tests.physics.test_terms import TERMS, equation
+from tests.physics.test_terms import TERMS, basis_for, equation
 
 hermite = gp.Basis.hermite
 RING = gp.Basis(gp.Fourier(192, (0, 4 * np.pi), ring=True))
@@ -48,7 +49,15 @@ def assert_agrees_with_dense(eq, ground, count):
     assert found.residuals.max() < 1e-7
 
 
-AT_REST = [name for name, (_, terms) in TERMS.items() if not any(t._remedy_at_rest for t in terms)]
+def has_rest(eq):
+    try:
+        check_at_rest(eq)
+    except ValueError:
+        return False
+    return True
+
+
+AT_REST = [name for name in TERMS if has_rest(equation(name))]
 
 
 @unresolved
@@ -57,7 +66,7 @@ def test_every_term_against_a_dense_solver(name, monkeypatch):
     monkeypatch.setattr(eigensolver, "SMALL_SPACE", 0)
     monkeypatch.setattr(mode_sectors, "SMALLEST_DIVIDED", 0)
     eq = equation(name)
-    assert_agrees_with_dense(eq, gp.ground_state(eq, hermite((8, 9))), 6)
+    assert_agrees_with_dense(eq, gp.ground_state(eq, basis_for(name, *hermite((8, 9)).axes)), 6)
 
 
 @unresolved

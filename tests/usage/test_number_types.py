@@ -86,6 +86,7 @@ CALLS = {
     "AxisPotential": lambda n: stepped(gp.AxisPotential(n(1), n(3), n(0))),
     "Drive": lambda n: stepped(gp.Drive(n(3), lambda t: n(2), n(0))),
     "MovingPotential": lambda n: stepped(gp.MovingPotential(lambda x, y, t: n(3), n(0))),
+    "Dispersion": lambda n: repr(gp.Dispersion(np.hypot, n(0))),
     "Nonlinearity": lambda n: stepped(gp.Nonlinearity(n(3), n(3), n(3))),
     "Damping": lambda n: stepped(gp.Damping(n(0.125), n(3))),
     "Rotation": lambda n: stepped(gp.Rotation(n(0.375))),

@@ -33,6 +33,7 @@ class Propagator(ABC):
     order: int | None  # of its estimates of the error. None if that follows the `level`
     has_fast_phases = False  # whether it takes exactly some phases that no step need resolve
     spoilt = False  # whether a failure has lost the last whole step
+    fault: tuple[float, Exception] | None = None  # the last that spoilt an attempt, and its time
 
     @abstractmethod
     def start(self, state: State, at: Position) -> State:

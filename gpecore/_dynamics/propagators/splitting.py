@@ -8,6 +8,7 @@ from gpecore import _engine
 from gpecore._dynamics.propagators.base import Method, Propagator
 from gpecore._physics.model import Model
 from gpecore._physics.sector import Sector
+from gpecore._physics.undefined import UndefinedTerm
 from gpecore._plan.plan import Plan
 from gpecore._plan.program import Program
 from gpecore._results.task import Position
@@ -27,6 +28,10 @@ DEEPEST_FALL = 1e-4
 # Chains run as wholes, and not as differences from the state, if a step may have an error of this
 # many roundings of each. They make about two.
 WHOLE_CHAIN_ROUNDING = 20.0
+# Errors are relative to each component down to this share of the norm, but are never asked to be
+# below this many roundings of the whole.
+FAINTEST_COMPONENT = 1e-8
+FAINT_ROUNDING = 100.0
 
 
 class SplittingPropagator(Propagator):
@@ -82,13 +87,43 @@ class SplittingPropagator(Propagator):
     def attempt(self, t: float, dt: float, level: int, allowed: float) -> list[float]:
         engine = self._engine
         program = self._program(level)
-        program.select(dt, t)
+        program.select(dt)
         engine.whole_chains = allowed > self._rounding * program.magnification
-        mass, *squares = engine.attempt(t)
+        mass, *squares = self._tried(t) or [math.nan] * (1 + program.estimates)
+        if self._plan.model.local_slopes and math.isfinite(mass):
+            return self._worst_component(len(squares), allowed)
         size = min(engine.mass, mass) if engine.may_lose else engine.mass
         if not math.isfinite(mass) or size < DEEPEST_FALL * engine.mass > 1e-250:
             return [math.inf] * len(squares)
         return [math.sqrt(square / (size or 1)) for square in squares]
+
+    def _tried(self, t: float) -> list[float] | None:
+        """None if a term is not defined on the way, which a shorter step may avoid."""
+        engine = self._engine
+        model = self._plan.model
+        try:
+            engine.careful = False
+            sums = engine.attempt(t)
+            if not math.isfinite(sums[0]) and (model.local_energies or model.local_slopes):
+                engine.careful = not self._ranks.shares_chains
+                engine.attempt(t)
+        except UndefinedTerm as error:
+            if self._ranks.shares_chains:
+                raise
+            self.fault = t, error.with_traceback(None)
+            return None
+        return sums
+
+    def _worst_component(self, estimates: int, allowed: float) -> list[float]:
+        """Each error, relative to the component in which it is largest.
+
+        Gain may make a faint one the brightest. But it may carry the others' rounding errors.
+        """
+        sums = self._plan.squares_by_component()
+        rounding = FAINT_ROUNDING * float(np.finfo(self._plan.layout.dtype).eps) / allowed
+        least = min(max(FAINTEST_COMPONENT, rounding), 1.0) ** 2 * sums[:, 0].sum()
+        sizes = np.maximum(sums[:, :1], least or 1.0)
+        return list(np.sqrt(sums[:, 1 : 1 + estimates] / sizes).max(axis=0).tolist())
 
     def accept(self) -> bool:
         return self._engine.accept()

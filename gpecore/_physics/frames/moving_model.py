@@ -66,7 +66,7 @@ class MovingModel(Model):
         for k, kappa in zip(moving, course.launch.kappa, strict=True):
             axes[k] = moved(axes[k], 0.0)
             gammas[k] = kappa**0.5
-        beta = outer.beta if outer.mixture else outer.eq.beta
+        beta = outer.beta if outer.mixture else float(outer.beta[0, 0])
         eq = Equation(outer.eq.dim, beta, per_direction(axes, gammas), (), masses)
         super().__init__(eq, Basis(*axes))
         self.inner_state = adopted(self.basis, plain.psi, state.t)

@@ -13,7 +13,10 @@ from gpecore._physics.sector import Sector
 from gpecore._space.basis import Basis
 
 if TYPE_CHECKING:
+    from gpecore._physics.parts.band import Band
     from gpecore._physics.parts.field import Field
+    from gpecore._physics.parts.local_energy import DensityFunctional
+    from gpecore._physics.parts.local_slope import LocalSlope
 
 
 class Part:
@@ -80,9 +83,13 @@ class Part:
         """Real fields that vary as it does in space and time, by which a basis is judged."""
         return []
 
-    def uniform_strength(self) -> float | Amplitude:
-        """Its strength, if that may change in time and none of its `profiles` shows it."""
-        return 0.0
+    def uniform_strengths(self) -> Sequence[float | Amplitude]:
+        """Those that may change in time, and that none of its `profiles` shows."""
+        return ()
+
+    def changes_linear_flow(self) -> bool:
+        """Whether one of those is in the linear flow."""
+        return False
 
     def follows_frame(self, axis: int, masses: Sequence[float]) -> bool:
         """Whether `in_frame` gives it exactly, in a frame along this axis."""
@@ -180,6 +187,9 @@ class LinearFlowBuilder(Protocol):
     def add_momentum(self, axis: int, matrix: Array) -> None:
         """Add such a matrix times the momentum along an axis."""
 
+    def add_band(self, band: Band) -> None:
+        """Add a function of the momentum."""
+
     def add_operator(self, flow: Callable[[Sector, Array, float, float], Array]) -> None:
         """Add a flow that Python takes: from ψ, its middle time and its length, to the new ψ."""
 
@@ -192,6 +202,9 @@ class PointwiseFlowBuilder(Protocol):
     def add_field(self, field: Field, factor: float = 1.0) -> None:
         """Add a multiple of a field to all that turns the phase."""
 
+    def set_beta(self, entries: Sequence[Amplitude]) -> None:
+        """Give the matrix beta as functions of time, row by row."""
+
     def add_convolution(self, part: Part) -> None:
         """Add the fields of a convolution to that."""
 
@@ -203,6 +216,12 @@ class PointwiseFlowBuilder(Protocol):
 
         Above the diagonal, the next source is its imaginary part.
         """
+
+    def add_local_energy(self, part: DensityFunctional) -> None:
+        """Add the mean fields of a function of the densities."""
+
+    def add_local_slope(self, part: LocalSlope) -> None:
+        """Add a share of ψ_t, whose flow is symmetric in time but not exact."""
 
     def add_stage(self, stage: Stage) -> None:
         """Add a flow that is taken on its own, before and after the phase."""

@@ -60,8 +60,9 @@ class ConstantCoupling(MatrixCoupling):
 
     def is_split(self, others: Sequence[Part], atomic_masses: Sequence[float]) -> bool:
         """It commutes with the kinetic energy unless it joins components of unequal mass."""
-        commutator = self.matrix * np.subtract.outer(atomic_masses, atomic_masses)
-        size = np.abs(self.matrix).max() * max(atomic_masses)
+        mobilities = np.reciprocal(atomic_masses)
+        commutator = self.matrix * np.subtract.outer(mobilities, mobilities)
+        size = np.abs(self.matrix).max() * mobilities.max()
         return bool(np.abs(commutator).max() > 1e-15 * size)
 
     def lowering(self, heaviest: float) -> float:

@@ -31,6 +31,7 @@ class Convolution(Part):
     strength: float | Amplitude
     matrix: Reals | None = None
     frame: Frame | None = None  # in which the kernel narrows as the frame widens
+    blend: Sequence[Amplitude] = ()  # the weights of the kernel's `pieces`, which add up to 1
 
     rank = 3
     work = 900
@@ -69,6 +70,7 @@ class Convolution(Part):
                 convolver = convolver_for(
                     self.kernel, lines, negative, sector.slab, self.frame, dtype
                 )
+                convolver = convolver.with_own_table() if self.blend else convolver
                 yield convolver, vector.copy(), level * vector
 
     def add_to_hamiltonian(self, hamiltonian: HamiltonianBuilder) -> None:
@@ -87,8 +89,8 @@ class Convolution(Part):
     def tells_components_apart(self) -> bool:
         return self.matrix is not None and bool(np.ptp(self.matrix))
 
-    def uniform_strength(self) -> float | Amplitude:
-        return self.strength
+    def uniform_strengths(self) -> Sequence[float | Amplitude]:
+        return self.strength, *self.blend
 
     def follows_frame(self, axis: int, masses: Sequence[float]) -> bool:
         return True
@@ -98,7 +100,8 @@ class Convolution(Part):
 
     def fingerprint(self, times: list[float]) -> Sequence[float]:
         strengths = map(self.at, times if callable(self.strength) else times[:1])
-        return *strengths, *self.between(1).ravel(), *self.kernel.fingerprint()
+        weights = (weight for each in self.blend for weight in each.at_each(times))
+        return *strengths, *self.between(1).ravel(), *self.kernel.fingerprint(), *weights
 
 
 @dataclass
@@ -118,10 +121,12 @@ class _DistantField(MeanField):
         if self._channels is None:
             shape = self.sector.shape
             strength = self.part.at(self.t)
-            self._channels = [
-                (FieldMaker(convolver, shape, self.threads), weights, strength * shares)
-                for convolver, weights, shares in self.part.channels(len(density), self.sector)
-            ]
+            self._channels = []
+            for convolver, weights, shares in self.part.channels(len(density), self.sector):
+                if self.part.blend:
+                    convolver.move_to(self.t, [weight(self.t) for weight in self.part.blend])
+                convolve = FieldMaker(convolver, shape, self.threads)
+                self._channels.append((convolve, weights, strength * shares))
         for convolve, weights, factors in self._channels:
             total = density[0] if len(density) == 1 else np.tensordot(weights, density, 1)
             yield factors, convolve(total)

@@ -44,6 +44,8 @@ class Field(Part):
     roughness: float = 0.0
     # For a profile that moves: it raises if that has lost the basis's symmetry at a time.
     guard: Callable[..., None] | None = None
+    # For one of another part's `profiles`: the mean fields that stand in for the power.
+    law: Callable[[Reals], Reals] | None = None
     source = "Potential"
     rank = 4
     pointwise = True

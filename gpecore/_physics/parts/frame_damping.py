@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpecore._base.types import Array
+from gpecore._physics.parts.amplitude import strength_at
 from gpecore._physics.parts.base import Frame, LinearFlowBuilder, Motion
 from gpecore._physics.parts.reservoir import Dissipation
 from gpecore._physics.sector import Sector
@@ -43,9 +44,10 @@ class FrameDamping(Dissipation):
 
     def _decayed(self, sector: Sector, psi: Array, t: float, length: float) -> Array:
         parts = list(sector.expand(psi))
+        span = strength_at(self.rate, t) * length
         for motion in self.frame.motions(t):
             pairs = zip(self.masses, parts, strict=True)
-            parts = [self._along(motion, mass, part, self.rate * length) for mass, part in pairs]
+            parts = [self._along(motion, mass, part, span) for mass, part in pairs]
         return sector.restrict(np.array(parts))
 
     def is_even(self, axes: Sequence[int]) -> bool:

@@ -1,6 +1,6 @@
 """A coupling of the components that changes in space or in time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from gpecore._base.types import Array
 from gpecore._physics.parts.amplitude import Amplitude, strength_at
 from gpecore._physics.parts.base import HamiltonianBuilder, Part, PointwiseFlowBuilder
-from gpecore._physics.parts.constant_coupling import MatrixCoupling, mixed
+from gpecore._physics.parts.constant_coupling import ConstantCoupling, MatrixCoupling, mixed
 from gpecore._physics.parts.field import Field
 from gpecore._space.axis import shaped
 
@@ -81,8 +81,18 @@ class LocalCoupling(MatrixCoupling):
             for field in self.shape
         ]
 
-    def uniform_strength(self) -> float | Amplitude:
-        return 0.0 if self.shape else self.strength
+    def uniform_strengths(self) -> Sequence[float | Amplitude]:
+        return () if self.shape else (self.strength,)
 
     def with_fields(self, change: Callable[[Field], Field]) -> Part:
         return replace(self, shape=tuple(map(change, self.shape)))
+
+
+def couplings(
+    source: str, terms: Iterable[tuple[float | Amplitude, Array]], numbers: tuple[float, ...] = ()
+) -> list[Part]:
+    """The parts of a sum of strengths times matrices. `numbers` are the constant one's."""
+    terms = list(terms)
+    steady = [strength * matrix for strength, matrix in terms if not callable(strength)]
+    parts: list[Part] = [LocalCoupling(source, m, each) for each, m in terms if callable(each)]
+    return [ConstantCoupling(source, np.sum(steady, axis=0), numbers), *parts] if steady else parts

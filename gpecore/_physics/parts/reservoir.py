@@ -7,7 +7,9 @@ R. J. Ballagh and C. W. Gardiner, Adv. Phys. 57 (2008).
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpecore._physics.parts.base import Frame, Part
+from gpecore._physics.parts.amplitude import Amplitude, samples_of
+from gpecore._physics.parts.base import Frame, Part, PointwiseFlowBuilder
+from gpecore._physics.parts.field import Field
 
 
 @dataclass(frozen=True)
@@ -15,11 +17,27 @@ class Dissipation(Part):
     """The flow becomes ψ_t = -(i + rate) (H - chemical_potential) ψ."""
 
     source: str
-    rate: float
-    chemical_potential: float
+    rate: float | Amplitude
+    chemical_potential: float | Amplitude
+
+    @property
+    def steady(self) -> tuple[float, float]:
+        """The rate and the chemical potential, with 0 for one that changes."""
+        rate, level = (0.0 if callable(each) else each for each in self.uniform_strengths())
+        return rate, level
+
+    def add_to_pointwise_flow(self, flow: PointwiseFlowBuilder) -> None:
+        if callable(self.chemical_potential):
+            flow.add_field(Field(None, self.chemical_potential), -1.0)
 
     def is_irreversible(self) -> bool:
-        return self.rate > 0
+        return bool(self.rate)
+
+    def uniform_strengths(self) -> Sequence[float | Amplitude]:
+        return self.rate, self.chemical_potential
+
+    def changes_linear_flow(self) -> bool:
+        return callable(self.rate)
 
     def follows_frame(self, axis: int, masses: Sequence[float]) -> bool:
         return True
@@ -33,7 +51,7 @@ class Dissipation(Part):
         )
 
     def fingerprint(self, times: list[float]) -> Sequence[float]:
-        return self.rate, self.chemical_potential
+        return *samples_of(self.rate, times), *samples_of(self.chemical_potential, times)
 
 
 @dataclass(frozen=True)

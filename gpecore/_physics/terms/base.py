@@ -1,6 +1,7 @@
 """What a term is, and what the rest of the package may ask of one."""
 
 import copy
+import inspect
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeAlias
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from gpecore._base import checks
 from gpecore._base.types import Reals
 from gpecore._physics.kernels import Kernel
-from gpecore._physics.parts.amplitude import Amplitude
+from gpecore._physics.parts.amplitude import Amplitude, as_strength, checked_strength
 from gpecore._physics.parts.base import Part
 from gpecore._physics.parts.convolution import Convolution
 from gpecore._physics.parts.field import Field
@@ -34,6 +35,8 @@ class Term:
     _needs: ClassVar[tuple[type, ...]] = ()  # other terms
     _why_not_on_spinor: ClassVar[str] = ""  # why not, if it cannot act on a spinor
     _remedy_at_rest: ClassVar[str] = ""  # what to do about it, if it has no states of rest
+    _strengths: ClassVar[tuple[str, ...]] = ()  # the arguments that may be functions of time
+    _needs_waves: ClassVar[bool] = False  # whether every axis must be a Fourier axis
 
     def _check(self, dim: int, components: int) -> None:
         """Refuse an equation that this term does not fit."""
@@ -53,6 +56,10 @@ class Term:
         """
         raise NotImplementedError
 
+    def _for_states(self, leading: tuple[int, ...]) -> "Term":
+        """The term for states that have this shape before the axes of space."""
+        return self
+
     def _on_radius(self, basis: Basis) -> "Term":
         """The term in the coordinates of a round basis. It refuses to break the symmetry."""
         radial = modes_of(basis.axes[0]).dim
@@ -68,6 +75,13 @@ class Term:
                 if not self._moves:
                     profile.check()
         return other
+
+    def _check_strengths(self) -> None:
+        self._set(**{name: checked_strength(name, getattr(self, name)) for name in self._strengths})
+
+    def _strength(self, name: str) -> float | Amplitude:
+        """One of its `_strengths`, as a part keeps it."""
+        return as_strength(f"the {type(self).__name__}'s {name}", getattr(self, name))
 
     def _set(self, **values: object) -> None:
         """Keep checked arguments, and check `component` if the term has one."""
@@ -108,6 +122,8 @@ class PairTerm(Term):
 
     strength: Any
 
+    _strengths: ClassVar[tuple[str, ...]] = ("strength",)
+
     def __post_init__(self) -> None:
         if not callable(self.strength):
             self._set(strength=checks.number_or_matrix("strength", self.strength))
@@ -115,18 +131,43 @@ class PairTerm(Term):
     def _check(self, dim: int, components: int) -> None:
         check_size(self, "strength", self.strength, components)
 
-    def _convolving(self, kernel: Kernel) -> list[Part]:
+    def _convolving(self, kernel: Kernel, blend: Sequence[Amplitude] = ()) -> list[Part]:
         name = type(self).__name__
-        strength = self.strength
-        if callable(strength):
-            return [Convolution(name, kernel, Amplitude(f"the {name}'s strength", strength))]
-        if np.ndim(strength):
-            return [Convolution(name, kernel, 1.0, strength)]
-        return [Convolution(name, kernel, strength)]
+        if not callable(self.strength) and np.ndim(self.strength):
+            return [Convolution(name, kernel, 1.0, self.strength, blend=blend)]
+        return [Convolution(name, kernel, self._strength("strength"), blend=blend)]
 
-    @property
-    def _remedy_at_rest(self) -> str:  # type: ignore[override]
-        return "Give its strength at the start." if callable(self.strength) else ""
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateTerm(Term):
+    """A function of the state's values, whose parts depend on how many components there are."""
+
+    f: Callable[..., Any]
+
+    _leading: ClassVar[tuple[int, ...]] = ()
+
+    def _for_states(self, leading: tuple[int, ...]) -> Term:
+        other = copy.copy(self)
+        vars(other)["_leading"] = leading
+        return other
+
+    def _on_radius(self, basis: Basis) -> Term:
+        return self
+
+
+def takes(f: object, count: int) -> bool:
+    """Whether a function takes so many arguments. A number does, and so does one that cannot
+    say.
+    """
+    try:
+        signature = inspect.signature(f)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
 
 
 def spinor_size(terms: Sequence[Term]) -> int:
@@ -145,16 +186,24 @@ def check_terms(terms: Sequence[Term], dim: int, components: int) -> None:
             raise ValueError(f"terms holds more than one {type(term).__name__}: give one")
 
 
-def check_at_rest(terms: Sequence[Term]) -> None:
+def check_terms_at_rest(terms: Sequence[Term]) -> None:
     """Refuse a term that leaves the equation no states of rest."""
     for term in terms:
-        if term._remedy_at_rest:
-            raise ValueError(
-                f"eq has the term {term}, which makes no sense at rest. {term._remedy_at_rest}"
-            )
+        remedy = term._remedy_at_rest
+        for name in term._strengths:
+            if callable(getattr(term, name)):
+                remedy = remedy or f"Give its {name} at the start."
+        if remedy:
+            raise ValueError(f"eq has the term {term}, which makes no sense at rest. {remedy}")
 
 
-def parts_from(term: Term, basis: Basis | None, dim: int) -> list[Part]:
+def needs_waves(terms: Sequence[Term]) -> bool:
+    return any(term._needs_waves for term in terms)
+
+
+def parts_from(term: Term, basis: Basis | None, dim: int, leading: tuple[int, ...]) -> list[Part]:
+    """`leading` is the shape of the equation's states before the axes of space."""
+    term = term._for_states(leading)
     if basis is None or not is_round(basis.axes):
         return term._parts(basis, dim)
     parts = term._on_radius(basis)._parts(basis, dim)

@@ -1,5 +1,6 @@
 """Losses and gain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from gpecore._base import checks
@@ -19,8 +20,8 @@ class Loss(Term):
 
     Parameters
     ----------
-    rate : float
-        Negative for gain.
+    rate : float or callable
+        Negative for gain. It may be a function of time.
     bodies : {1, 2, 3}
     profile : callable or array_like, optional
         A real function of the coordinates, or its values on the nodes.
@@ -28,20 +29,21 @@ class Loss(Term):
         The one component that feels it. By default all do.
     """
 
-    rate: float
+    rate: float | Callable[[float], float]
     bodies: int = 1
     profile: Profile | None = None
     component: int | None = None
 
+    _strengths = ("rate",)
     _remedy_at_rest = "Leave it out."
 
     def __post_init__(self) -> None:
-        self._set(
-            rate=checks.real("rate", self.rate), bodies=checks.integer("bodies", self.bodies, 1, 3)
-        )
+        self._check_strengths()
+        self._set(bodies=checks.integer("bodies", self.bodies, 1, 3))
         if self.profile is not None:
             self._set(profile=checked_profile(_PROFILE, self.profile))
 
     def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
-        more = {"strength": self.rate, "power": 2.0 * self.bodies - 2, "component": self.component}
-        return [LossRate("Loss", field_of(_PROFILE, self.profile, basis, **more))] * bool(self.rate)
+        more = {"power": 2.0 * self.bodies - 2, "component": self.component}
+        rate = field_of(_PROFILE, self.profile, basis, strength=self._strength("rate"), **more)
+        return [LossRate("Loss", rate)] * bool(self.rate)

@@ -1,29 +1,16 @@
 """An interaction other than the constant cubic one."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from gpecore._base import checks
 from gpecore._physics.parts.amplitude import Amplitude
 from gpecore._physics.parts.base import Part
-from gpecore._physics.terms.base import Profile, Term, checked_profile, field_of
+from gpecore._physics.terms.base import Profile, Term, checked_profile, field_of, takes
 from gpecore._space.basis import Basis
 
 _PROFILE = "the Nonlinearity's profile"
 _HINT = "A Nonlinearity's strength is a function of time: give a function of space as its profile."
-
-
-def _takes_one_argument(strength: object) -> bool:
-    try:
-        signature = inspect.signature(strength)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return True  # a number, or a function that does not say
-    try:
-        signature.bind(0.0)
-    except TypeError:
-        return False
-    return True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +35,7 @@ class Nonlinearity(Term):
 
     def __post_init__(self) -> None:
         self._set(power=checks.positive("power", self.power))
-        if checks.is_sequence(self.strength) or not _takes_one_argument(self.strength):
+        if checks.is_sequence(self.strength) or not takes(self.strength, 1):
             raise TypeError(f"strength must be one number, or a function f(t). {_HINT}")
         if not callable(self.strength):
             self._set(strength=checks.real("strength", self.strength))

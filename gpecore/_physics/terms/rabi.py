@@ -1,14 +1,16 @@
 """Coherent coupling of two components."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpecore._base import checks
 from gpecore._physics.parts.base import Part
-from gpecore._physics.parts.constant_coupling import ConstantCoupling
+from gpecore._physics.parts.local_coupling import couplings
 from gpecore._physics.terms.base import Term
 from gpecore._space.basis import Basis
+
+_HALF_PAULI = np.array([[[0, 0.5], [0.5, 0]], [[0.5, 0], [0, -0.5]]])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,20 +19,18 @@ class Rabi(Term):
 
     Parameters
     ----------
-    coupling, detuning : float
-        Angular frequencies. Component 0 is raised by half the detuning.
+    coupling, detuning : float or callable
+        Angular frequencies, or functions of time. Component 0 is raised by half the detuning.
     """
 
-    coupling: float
-    detuning: float = 0.0
+    coupling: float | Callable[[float], float]
+    detuning: float | Callable[[float], float] = 0.0
 
     _at_most_one = True
+    _strengths = "coupling", "detuning"
 
     def __post_init__(self) -> None:
-        self._set(
-            coupling=checks.real("coupling", self.coupling),
-            detuning=checks.real("detuning", self.detuning),
-        )
+        self._check_strengths()
 
     def _check(self, dim: int, components: int) -> None:
         if components != 2:
@@ -39,7 +39,6 @@ class Rabi(Term):
             )
 
     def _parts(self, basis: Basis | None, dim: int) -> list[Part]:
-        half = self.coupling / 2
-        split = self.detuning / 2
-        matrix = np.array([[split, half], [half, -split]])
-        return [ConstantCoupling("Rabi", matrix, (self.coupling, self.detuning))]
+        strengths = [*map(self._strength, self._strengths)]
+        steady = tuple(0.0 if callable(each) else each for each in strengths)
+        return couplings("Rabi", zip(strengths, _HALF_PAULI, strict=True), steady)

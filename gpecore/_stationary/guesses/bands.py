@@ -92,9 +92,8 @@ class Bands:
         self._envelope = envelope
         self._offsets = offsets
         self._matrix = matrix
-        heaviest = max(model.atomic_masses)
-        speeds = [model.drift_speed(index) for index in range(len(model.basis.axes))]
-        self._reaches = 1.1 * (heaviest * np.array(speeds) + np.abs(offsets).max(axis=0))
+        resting = [*map(model.resting_wavenumber, range(len(model.basis.axes)))]
+        self._reaches = 1.1 * (resting + np.abs(offsets).max(axis=0))
         # On a ring a wave must join up, so its momentum has steps.
         self._steps = np.array(
             [
@@ -108,12 +107,13 @@ class Bands:
 
     @staticmethod
     def of(model: Model, envelope: Array) -> Bands | None:
-        """None if no coupling involves the momentum."""
-        if not (model.momentum_couplings or model.local_couplings):
+        """None if nothing moves the least energy from k = 0."""
+        drifts = model.momentum_couplings or (model.bands and model.resting_wavenumber(0))
+        if not (drifts or model.local_couplings):
             return None
         masses = (np.abs(envelope) ** 2).sum(axis=0) * model.basis.weights
         offsets, matrix = _unwound(model, masses / masses.sum())
-        moves = model.momentum_couplings or offsets.any()
+        moves = drifts or offsets.any()
         return Bands(model, envelope, offsets, matrix) if moves else None
 
     def _hamiltonian(self, momenta: Reals) -> Array:
@@ -121,6 +121,10 @@ class Bands:
         model = self._model
         squares = ((momenta[..., None, :] + self._offsets) ** 2).sum(axis=-1)
         kinetic = squares[..., None] * np.diag(np.divide(0.5, model.atomic_masses))
+        for band in model.bands:
+            for k in range(model.components) if band.component is None else [band.component]:
+                own = np.atleast_2d(momenta + self._offsets[k])
+                kinetic[..., k, k] += band.at([*own.T]).reshape(momenta.shape[:-1])
         drifts = (momenta[..., d.axis, None, None] * d.matrix for d in model.momentum_couplings)
         return np.asarray(sum(drifts, kinetic + self._matrix))
 

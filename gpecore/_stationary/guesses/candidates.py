@@ -11,16 +11,17 @@ from gpecore._base.limits import TooLarge
 from gpecore._base.types import Reals
 from gpecore._physics.equation import Equation
 from gpecore._resolution.at_rest import cloud_extent, first_basis
-from gpecore._resolution.choose import UNBOUNDED
+from gpecore._resolution.choose import OPEN_BOX, UNBOUNDED
 from gpecore._space.axis import Axis
 from gpecore._space.basis import Basis
 from gpecore._space.extent import Extent
 from gpecore._stationary.guesses.landscape import Landscape
 from gpecore._stationary.guesses.sites import Site, gathering_sites
 from gpecore._stationary.guesses.survey import Survey, Well
-from gpecore._stationary.guesses.thomas_fermi import cubic_load, harmonic_filling_level
+from gpecore._stationary.guesses.thomas_fermi import cubic_load, harmonic_filling_level, local_load
 
 MOST_RIVALS = 5
+FLAT_PEAK = 0.7  # the peak density of a Thomas-Fermi cloud, over that of the best Gaussian
 
 
 class Candidate(NamedTuple):
@@ -173,9 +174,9 @@ def _holding(landscape: Landscape, first: Axis, extents: Sequence[Extent]) -> Ba
         wider, finer = max(wider, 1), max(finer, 1)
     for index, extent in enumerate(extents):
         grown = extent.grown(wider, finer) if (wider, finer) != (1, 1) else extent
-        drift = max(masses) * landscape.parts.drift_speed(index)
+        drift = landscape.parts.resting_wavenumber(index)
         fitted.append(grown._replace(wavenumber=grown.wavenumber + 1.3 * drift))
-    return first_basis(fitted, first)
+    return first_basis(fitted, OPEN_BOX if landscape.parts.bands and first is UNBOUNDED else first)
 
 
 def candidates_for(eq: Equation, masses: Reals, first: Axis = UNBOUNDED) -> Candidates:
@@ -193,17 +194,29 @@ def candidates_for(eq: Equation, masses: Reals, first: Axis = UNBOUNDED) -> Cand
             math.inf,
         )
     surveys = _surveys(eq)
+    sites = (
+        _rival_sites(surveys[0], masses)
+        if attracts
+        or landscape.nonlinearities
+        or landscape.convolutions
+        or landscape.local_energies
+        else []
+    )
+    if (
+        sites
+        and landscape.local_energies
+        and not (attracts or landscape.nonlinearities or landscape.convolutions)
+    ):
+        # A cloud that only repels is filled as under a beta that is as stiff.
+        peak = masses.sum() / np.prod(math.sqrt(math.pi) * sites[0].widths)
+        load += local_load(landscape.parts, masses, FLAT_PEAK * peak)
+        sites = []
     groups = [
         _occupied_wells(survey, load)
         if survey.landscape.potentials
         else [_harmonic_extents(landscape, load)]
         for survey in surveys
     ]
-    sites = (
-        _rival_sites(surveys[0], masses)
-        if attracts or landscape.nonlinearities or landscape.convolutions
-        else []
-    )
     rivals = [(_site_extents(site, landscape.omega), site) for site in sites]
     bounded = np.isfinite(surveys[0].wells[0].widths).all()
     repels = not attracts and all(

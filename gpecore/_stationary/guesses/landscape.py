@@ -39,7 +39,8 @@ class Landscape:
         self.potentials = [f for f in fields if not f.power and f.component in (None, component)]
         self.nonlinearities = [field for field in fields if field.power]
         self.omega = abs(parts.omega)
-        self.has_fields = bool(fields or parts.convolutions)
+        self.local_energies = parts.local_energies
+        self.has_fields = bool(fields or parts.convolutions or parts.local_energies)
         self.convolutions = parts.convolutions
         self.attracts = may_attract(parts)
         self.modulated = may_be_modulated(parts)

@@ -9,13 +9,14 @@ from gpecore._base.types import Array, Reals
 from gpecore._physics.collapse import is_convex, may_attract
 from gpecore._physics.hamiltonian import Hamiltonian, Point, hamiltonian_for
 from gpecore._physics.model import Model
+from gpecore._physics.undefined import UndefinedTerm
 from gpecore._space.axis import modes_of, shaped
 from gpecore._space.cartesian import per_direction
 from gpecore._space.functions import local_minima
 from gpecore._space.spectral import outer_product
 from gpecore._stationary.guesses.sites import Site
 from gpecore._stationary.guesses.spinors import spinor_seeds
-from gpecore._stationary.guesses.thomas_fermi import cubic_load, filling_level
+from gpecore._stationary.guesses.thomas_fermi import cubic_load, filled_load, filling_level
 
 MOST_DROPLETS = 4
 
@@ -35,6 +36,10 @@ def envelope_of(model: Model, masses: Reals) -> Reals:
     basis = model.basis
     hamiltonian = hamiltonian_for(model, 0.0)
     load = cubic_load(model, masses)
+    if model.local_energies:
+        load += filled_load(
+            model, masses, hamiltonian.effective_potential.min(axis=0), basis.weights
+        )
     logarithm = np.zeros(())
     walls = np.ones(())
     frequencies = []
@@ -44,6 +49,8 @@ def envelope_of(model: Model, masses: Reals) -> Reals:
         frequencies.append(
             gamma or (modes.lowest_level / modes.levels[0] if modes.holds_trap else 0)
         )
+        if not gamma and model.stands_for_space(len(frequencies) - 1):  # as an oscillator's has
+            frequencies[-1] = modes.extent.wavenumber / modes.extent.reach
         if gamma:
             logarithm = logarithm - 0.5 * gamma * min(model.atomic_masses) * x**2
         else:
@@ -82,22 +89,27 @@ def has_one_minimum(model: Model) -> bool:
     """
     if model.rotation or model.spin or model.momentum_couplings or model.local_couplings:
         return False
+    if any(band.bottom(max(model.atomic_masses))[0] for band in model.bands):
+        return False
     if (
         model.coupling_term and max(np.bincount(model.group_of)) > 2
     ):  # a loop of couplings may be frustrated
         return False
     repulsive = all(model.least(field.at(0)) >= 0 for field in model.fields if field.power)
-    if model.components > 1 or model.convolutions:
+    if model.components > 1 or model.convolutions or model.local_energies:
         return repulsive and is_convex(model)
     powers = {field.power for field in model.fields} | ({2} if model.beta.any() else set())
-    return bool(repulsive and model.beta[0, 0] >= 0) or (_is_centred(model) and len(powers) < 2)
+    return bool(repulsive and model.beta[0, 0] >= 0) or (is_centred(model) and len(powers) < 2)
 
 
-def _is_centred(model: Model) -> bool:
+def is_centred(model: Model) -> bool:
     """Whether the cloud has no place to be but the middle of the basis."""
     traps = zip(model.basis.axes, model.gammas, strict=True)
     uniform = all(field.profile is None for field in model.fields)
-    return uniform and all(gamma or not modes_of(axis).periodic for axis, gamma in traps)
+    return uniform and all(
+        gamma or not modes_of(axis).periodic or model.stands_for_space(index)
+        for index, (axis, gamma) in enumerate(traps)
+    )
 
 
 class _Moments:
@@ -173,7 +185,7 @@ def _droplets(model: Model, masses: Reals) -> Iterator[Array]:
     basis = model.basis
     hamiltonian = hamiltonian_for(model, 0.0)
     potential = hamiltonian.effective_potential.mean(axis=0)
-    centers = [np.array([modes_of(axis).middle for axis in basis.axes])] * _is_centred(model)
+    centers = [np.array([modes_of(axis).middle for axis in basis.axes])] * is_centred(model)
     for values in [] if centers else [potential, *(f.at(0) for f in model.fields if f.power)]:
         if isinstance(values, np.ndarray):
             dips = local_minima(values[modes_of(basis.axes[0]).crossing])[-len(values) :]
@@ -188,7 +200,10 @@ def _droplets(model: Model, masses: Reals) -> Iterator[Array]:
             psi = hamiltonian.normalized(gaussian(model, center, widths) + 0j, masses.tolist())
             density = psi.real**2
             energies[index] = masses.sum() * sum(per_direction(basis.axes, 0.25 / widths**2))
-            energies[index] += sum(hamiltonian.nonlinear_energies(psi).values())
+            try:
+                energies[index] += sum(hamiltonian.nonlinear_energies(psi).values())
+            except UndefinedTerm:
+                energies[index] = np.inf
             energies[index] += basis.integrate(potential * density.sum(axis=0))
         found += [(energies[k], center, sizes[k]) for k in np.flatnonzero(local_minima(energies))]
     for _, center, widths in sorted(found, key=lambda entry: entry[0])[:MOST_DROPLETS]:
@@ -241,6 +256,6 @@ def default_seeds(model: Model, masses: Reals, envelope: Reals) -> Iterator[Arra
         or model.beta.min() < 0
         or any(f.power for f in model.fields)
     ):
-        if model.components > 1 or not _is_centred(model):
+        if model.components > 1 or not is_centred(model):
             yield from _gathered(model, envelope, cloud)
         yield from _droplets(model, masses)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial.hermite import hermgauss
 
 from gpecore._base.types import Reals
+from gpecore._physics.energy_density import EnergyDensity
 from gpecore._physics.parts.field import Field
 from gpecore._space.functions import local_minima
 from gpecore._stationary.guesses.landscape import Landscape, values_of
@@ -18,6 +19,7 @@ from gpecore._stationary.guesses.survey import MOST_DIPS, Survey, Well
 from gpecore._stationary.guesses.thomas_fermi import cubic_strength
 
 _RULE = hermgauss(8)[0], hermgauss(8)[1] / math.sqrt(math.pi)  # for means over a Gaussian
+_RADII = (np.arange(32) + 0.5) / 6  # in its widths, for integrals of a function of its density
 STRETCHES = (4.0, 16.0)  # of the needles that are tried, along each axis
 
 
@@ -55,6 +57,17 @@ class _Gaussians:
             means.append(values)
         return np.array(means)
 
+    def _per_atom(self, energy: EnergyDensity, peaks: Reals) -> Reals:
+        """A local energy, in Gaussians with these peak densities. It is infinite beyond its
+        domain.
+        """
+        components = self.landscape.parts.components
+        shares = self.masses if len(self.masses) == components else np.ones(components)
+        weights = _RADII ** (self.landscape.dim - 1)
+        densities = np.outer(peaks, np.exp(-(_RADII**2)))
+        total = energy(np.multiply.outer(shares / shares.sum(), densities)) @ weights
+        return np.where(np.isfinite(total), total / (densities @ weights), np.inf)
+
     def energies(self, sizes: Reals) -> tuple[Reals, Reals]:
         """For each row of widths along their axes: its energy, and that of each interaction."""
         landscape, masses = self.landscape, self.masses
@@ -67,6 +80,7 @@ class _Gaussians:
             power = 1 + field.power / 2
             size = field.at(0) if field.function is None else self._means(field, widths, power)
             parts.append(size * peaks ** (power - 1) / power ** (1 + landscape.dim / 2))
+        parts += [self._per_atom(each.energy, peaks) for each in landscape.local_energies]
         for part in landscape.convolutions:
             strength = part.at(0) * cubic_strength(part.between(len(landscape.beta)), masses)
             each = [part.kernel.self_energy(form / 2) for form in forms]
@@ -91,6 +105,7 @@ def _best_sizes(gaussians: _Gaussians, sizes: Reals) -> Reals:
         interactions = parts.sum(axis=0)
         slack = 1e-12 * np.abs(energies)
         best = local_minima(energies) & (np.roll(energies, -1) > energies + slack)
+        interactions[np.isinf(interactions)] = np.nan
     for index in np.flatnonzero(local_minima(interactions) & (interactions < 0)):
         best[index] |= not best[max(0, index - 2) : index + 3].any()
     return np.asarray(sizes[best & np.isfinite(energies)])

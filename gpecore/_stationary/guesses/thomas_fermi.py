@@ -8,6 +8,8 @@ import numpy as np
 from gpecore._base.types import Reals
 from gpecore._physics.model import Parts
 
+EDGE_DENSITY = 0.01  # of the peak, at which a cloud ends
+
 
 def cubic_strength(beta: Reals, masses: Reals) -> float:
     """The β of one component that stands for all, if they overlap wholly."""
@@ -20,6 +22,35 @@ def cubic_load(parts: Parts, masses: Reals) -> float:
     cubic = (f for f in parts.fields if f.power == 2 and (f.profile is not None or not f.function))
     strength = cubic_strength(parts.beta, masses) + sum(float(np.mean(f.at(0))) for f in cubic)
     return strength * float(masses.sum())
+
+
+def local_load(parts: Parts, masses: Reals, peak: float) -> float:
+    """The load whose mean field rises as much as that of the convex local energies does, within a
+    cloud of this peak density.
+    """
+    shares = masses if len(masses) == parts.components else np.ones(parts.components)
+    shares = shares / shares.sum()
+    densities = np.outer(shares, [EDGE_DENSITY * peak, peak])
+    convex = (part.energy for part in parts.local_energies if part.energy.is_convex)
+    rise = sum(float(shares @ np.diff(each.gradient(densities))[:, 0]) for each in convex)
+    return (
+        (math.inf if math.isnan(rise) else rise) * float(masses.sum()) / ((1 - EDGE_DENSITY) * peak)
+    )
+
+
+def filled_load(parts: Parts, masses: Reals, potential: Reals, volumes: Reals) -> float:
+    """That load, at the peak density that a cloud has in this potential. It is found by
+    bisection.
+    """
+    mass = float(masses.sum())
+    cubic = max(cubic_load(parts, masses), 0.0)
+    low, high = mass / float(volumes.sum()), mass / float(volumes.min())
+    while high > 1.1 * low:
+        peak = math.sqrt(low * high)
+        load = cubic + local_load(parts, masses, peak)
+        depth = filling_level(potential, volumes, load) - potential.min() if load < np.inf else 0.0
+        low, high = (peak, high) if depth * mass > load * peak else (low, peak)
+    return float(np.nan_to_num(local_load(parts, masses, low), posinf=0))
 
 
 def filling_level(potential: Reals, volumes: Reals, load: float) -> float:

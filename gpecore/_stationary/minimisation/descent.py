@@ -8,8 +8,10 @@ import math
 import operator
 from collections.abc import Callable
 
+from gpecore._base.errors import ConvergenceError
 from gpecore._base.types import Array, Reals
 from gpecore._physics.hamiltonian import Hamiltonian, Point
+from gpecore._physics.undefined import UndefinedTerm
 from gpecore._results.results import GroundState
 from gpecore._space.states import State
 from gpecore._stationary import problem
@@ -21,6 +23,7 @@ REFRESH = 25  # iterations between fresh products, which end the drift of the up
 FLAT = 0.1  # a line search ends when the slope has fallen to this share, or at once to its square
 MOST_TRIALS = 12  # of one line search
 LONGEST_EXTRAPOLATION = 9  # times its last stride
+AT_EDGE = 1e-7  # the distance from the end of a term's domain at which the descent has reached it
 LEAST_SLOPE = 0.1  # of the steepest direction's. A flatter direction restarts the method
 PROGRESS = 0.9  # a residual must fall to this share of the best, to count as a new best
 # Iterations without one, after which a broken symmetry is suspected, and rounding is.
@@ -207,6 +210,33 @@ class Descent:
         for name, value in zip(self.history, (self.energy, distance, self.residual), strict=True):
             self.history[name].append(value)
 
+    def _point_along(
+        self,
+        direction: Array,
+        applied: Array,
+        factors: Callable[[float], list[float]],
+        low: float,
+        length: float,
+    ) -> tuple[float, Point]:
+        """The point at a length along the path, or nearer to `low` if a term's domain ends
+        first.
+        """
+        start = self.point
+        while True:
+            shrink = factors(length)
+            stride = [length * factor for factor in shrink]
+            psi = self._combined(shrink, start.psi, stride, direction)
+            linear = self._combined(shrink, start.linear, stride, applied)
+            try:
+                return length, self._point(psi, linear)
+            except UndefinedTerm as error:
+                length = (low + length) / 2
+                if length * self._size(direction) < AT_EDGE:
+                    reason = (
+                        f"no ground state, as the energy falls to the edge of a domain: {error}"
+                    )
+                    raise ConvergenceError(reason, self.result(0.0)) from None
+
     def _line_search(self, direction: Array) -> float:
         """Go to where the slope vanishes, by the secant method. Returns the distance moved.
 
@@ -225,11 +255,10 @@ class Descent:
         high_slope = 0.0
         length = min(self._length, longest)
         for trial in range(MOST_TRIALS):
+            reached, point = self._point_along(direction, applied, factors, low, length)
+            longest = longest if reached == length else reached
+            length = reached
             shrink = factors(length)
-            stride = [length * factor for factor in shrink]
-            psi = self._combined(shrink, start.psi, stride, direction)
-            linear = self._combined(shrink, start.linear, stride, applied)
-            point = self._point(psi, linear)
             self._length = length
             slope = sum(
                 map(

@@ -187,7 +187,7 @@ def _on_whole_basis(
     limit = error_limit(given_tol) if automatic and any_basis else np.inf
     trial = resolved(search, descent, limit, seed is not None)
     model, result = trial.result
-    if result.energy > escape * masses.sum():
+    if result.energy > (escape + model.vacuum_levels.max()) * masses.sum():
         warn_caller(
             UserWarning(
                 f"the potential falls to {escape:.3g} far away, so this state is only a local "

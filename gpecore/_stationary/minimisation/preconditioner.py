@@ -77,7 +77,9 @@ class Preconditioner:
             self._inverse = modes.function(1 / (modes.energies + offset))
             return
         shares = spectral.density(modes.to_modes(psi))
-        sums = h.sector.slab.total([(shares * modes.energies).sum(), shares.sum()])
+        energies = modes.kinetic()
+        felt = energies if h.model.bands else modes.energies
+        sums = h.sector.slab.total([(shares * felt).sum(), shares.sum()])
         kinetic = float(sums[0] / sums[1]) + modes.lowest
         gap = min(float(line.modes.kinetic.diagonal[:2].max()) for line in h.sector.lines)
         shift = STRONG_SHIFT * (mean + 2 * kinetic + gap) or 1.0
@@ -88,7 +90,6 @@ class Preconditioner:
         stiffness += coupling_stiffness(h)
         if h.sector.real:
             stiffness += 2 * h.self_stiffness(density)
-        energies = modes.energies if h.unit_masses else modes.energies / h.atomic_masses
         self._inverse = modes.function(shift / (energies + shift))
         self._scale = 1 / np.sqrt(np.maximum(stiffness, 0) + shift)
         self._soft = SoftFields.of(h, psi)

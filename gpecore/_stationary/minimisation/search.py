@@ -4,12 +4,15 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpecore._base.errors import ConvergenceError
 from gpecore._base.pace import Pace
 from gpecore._base.types import Array, Reals
 from gpecore._physics.equation import Equation
 from gpecore._physics.model import Model
 from gpecore._physics.symmetry import carried_over
+from gpecore._physics.undefined import UndefinedTerm
 from gpecore._results.results import GroundState
 from gpecore._space.basis import Basis
 from gpecore._space.states import State, stack_of
@@ -22,6 +25,8 @@ from gpecore._stationary.obstacles import Obstacle, obstacle_met
 # Each seed is followed to this residual, or for this many iterations.
 TRIAL_RESIDUAL = 1e-3
 TRIAL_ITERATIONS = 500
+FLATTENING = 0.3  # the share of the logarithm of |ψ| that a seed loses each time
+MOST_FLATTENINGS = 20
 
 
 @dataclass
@@ -39,7 +44,16 @@ class Search:
     best_seed: GroundState | None = None  # the lowest state that a seed has led to
 
     def descent(self, model: Model, psi: Array) -> Descent:
-        return descent_for(model, psi, self.masses, self.mean_spin, self.threads)
+        """A seed that is too dense for a term's domain is flattened until it fits."""
+        failure = None
+        for _ in range(MOST_FLATTENINGS):
+            try:
+                return descent_for(model, psi, self.masses, self.mean_spin, self.threads)
+            except UndefinedTerm as error:
+                failure = failure or error
+                psi = psi / np.maximum(np.abs(psi), 1e-300) ** FLATTENING
+        assert failure is not None
+        raise failure
 
     def descent_from(self, model: Model, seed: State) -> Descent:
         """A descent on the model's basis, from a seed on any."""

@@ -9,8 +9,10 @@ import numpy as np
 
 from gpecore._base.errors import ConvergenceError
 from gpecore._physics.model import Model
+from gpecore._physics.undefined import UndefinedTerm
 from gpecore._resolution import settings
 from gpecore._resolution.at_rest import error_at_rest, favours_at_rest
+from gpecore._resolution.choose import Favour
 from gpecore._resolution.confinement import Confinement
 from gpecore._resolution.errors import BasisError, Cause, error_limit, round_up_decade
 from gpecore._resolution.refine import Trial, refine
@@ -41,6 +43,11 @@ def _energy_size(descent: Descent) -> float:
     # interaction's.
     own = descent.hamiltonian.model.basis.dim * scale + 3 * abs(chemical - descent.energy)
     return min(own, max(abs(descent.energy), abs(chemical), 1e-3 * scale))
+
+
+def _favours(descent: Descent) -> list[Favour]:
+    model = descent.hamiltonian.model
+    return favours_at_rest(len(model.basis.axes), bool(model.bands))
 
 
 def _top_wavenumber(result: GroundState, error: BasisError) -> float:
@@ -196,7 +203,7 @@ def settled(
         descent.hamiltonian.model.basis,
         settling.target,
         settings.SETTLING_GROWTH,
-        favours=favours_at_rest(len(descent.hamiltonian.model.basis.axes)),
+        favours=_favours(descent),
         rounds=settings.MOST_SETTLING_ROUNDS,
         most_nodes=settings.MOST_NODES_AT_REST,
         stops_on_stall=False,
@@ -224,11 +231,11 @@ def lowest_of(search: Search, found: Candidates) -> Descent:
         return settle(start_at(search, found.candidates[0]), search.tol)
     rough = max(search.tol, TRIAL_TOL)
     trials = []
-    errors = []
+    errors: list[Exception] = []
     for candidate in found.candidates:
         try:
             trials.append(settle(start_at(search, candidate), rough))
-        except ConvergenceError as error:
+        except (ConvergenceError, UndefinedTerm) as error:
             errors.append(error)
     if not trials:
         raise errors[0]
@@ -256,6 +263,6 @@ def resolved(search: Search, descent: Descent, limit: float, seeded: bool) -> Tr
         first,
         target,
         settings.REST_GROWTH,
-        favours=favours_at_rest(len(first.axes)),
+        favours=_favours(descent),
         most_nodes=settings.MOST_NODES_AT_REST,
     )

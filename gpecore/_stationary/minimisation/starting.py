@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
+from gpecore._base.errors import ConvergenceError
 from gpecore._base.types import Array
 from gpecore._physics.collapse import may_be_modulated
 from gpecore._physics.model import Model
@@ -29,6 +30,7 @@ FINAL_RESIDUAL = 3e-5  # to which the finalists are followed, where that is chea
 # Relative energies of trials: within the first they are one minimum, within the second rivals.
 SAME_ENERGY = 3e-6
 CLOSE_ENERGY = 1e-3
+OFF_CENTRE_HANDICAP = 5e-5  # more than the nodes can lower an energy by, in pinning a cloud
 SAME_LATTICE = 3e-7  # lattices with other defects may differ by a millionth
 MIXED_LATTICE_GRACE = 4e-3  # lattices of several components rearrange long after they have slowed
 DOUBT = 2.0  # times what a finer basis does to the leader's energy: what it may do to a rival's
@@ -54,6 +56,13 @@ class _Contest:
         self._lowest = math.inf
         self._residual = LATTICE_RESIDUAL if coarse.rotation else TRIAL_RESIDUAL
 
+    def _score(self, descent: Descent) -> float:
+        """Its energy. A self-bound cloud may sit anywhere, and is not to win by where it does."""
+        model = descent.hamiltonian.model
+        is_free = not any(model.gammas) and seeds.is_centred(model) and not model.rotation
+        lopsided = descent.hamiltonian.sector.parities.count(0) * is_free
+        return descent.energy + OFF_CENTRE_HANDICAP * lopsided * abs(descent.energy)
+
     def _are_alike(self, one: _Trial, other: _Trial) -> bool:
         same = SAME_LATTICE if self._coarse.rotation else SAME_ENERGY
         return math.isclose(one.energy, other.energy, rel_tol=same)
@@ -64,15 +73,19 @@ class _Contest:
         rival = self._lowest if self._is_race else math.inf
         if self._coarse.rotation and self._coarse.components > 1:
             rival += MIXED_LATTICE_GRACE * abs(rival)
-        descent.run(self._residual * descent.unit, self._budget, rival=rival)
-        search.seed_energies.append(energy := descent.energy)
+        try:
+            descent.run(self._residual * descent.unit, self._budget, rival=rival)
+        except ConvergenceError as error:  # it has left a term's domain
+            return _Trial(math.inf, error.state)
+        search.seed_energies.append(descent.energy)
+        energy = self._score(descent)
         if energy > self._lowest + CLOSE_ENERGY * abs(self._lowest):
             return _Trial(energy, None)
         result = search.result(descent)
         if obstacle_met(self._coarse, result):
             return _Trial(math.inf, result.state)
         search.best_seed = search.lower(result)
-        self._lowest = min(self._lowest, energy)
+        self._lowest = min(self._lowest, descent.energy)
         return _Trial(energy, result.state)
 
     def _trials(self, entries: Iterable[Array | Family]) -> Iterator[_Trial]:
@@ -106,7 +119,7 @@ class _Contest:
                 descent = search.descent_from(model, state)
                 rival = best.energy if self._is_race else math.inf
                 descent.run(residual, self._budget, rival=rival)
-                best = min(best, descent, key=operator.attrgetter("energy"))
+                best = min(best, descent, key=self._score)
         return best
 
 
@@ -162,7 +175,7 @@ def start_at(search: Search, candidate: Candidate) -> Descent:
     if candidate.site is None:
         return start(search, model, None, True, candidate.more_sites)
     envelope = seeds.at_site(model, candidate.site)
-    if not (model.coupling_term or model.momentum_couplings):
+    if not (model.coupling_term or model.momentum_couplings or model.bands):
         return search.descent(model, envelope)
     bands = Bands.of(model, envelope)
     entries: Iterable[Array | Family] = chain(

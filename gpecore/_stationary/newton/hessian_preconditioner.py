@@ -42,8 +42,8 @@ class HessianPreconditioner:
         floor = soft.min(axis=0)
         matrices: list[Eigensystem] = []
         for index, line in enumerate(lines):
-            if line.long:
-                matrices.append(None)
+            if line.long or h.model.bands:
+                matrices.append(None if line.long else line.transforms(0.0))
                 continue
             own = np.moveaxis(floor, index, 0).reshape(line.n, -1).min(axis=1) - floor.min()
             below = below + shaped(own, line.at)
@@ -52,8 +52,7 @@ class HessianPreconditioner:
             values = values[:, line.kept]
             matrices.append((energies, values * line.weights, np.ascontiguousarray(values.T)))
         modes = Separable(h, matrices)
-        energies = modes.energies if h.unit_masses else modes.energies / h.atomic_masses
-        self.inverse = modes.function(1 / (energies + shift + offset))
+        self.inverse = modes.function(1 / (modes.kinetic() + shift + offset))
         self._scale = np.sqrt((below + knee) / (soft + knee))
         self._extra: Reals | None = None
         if side >= 0:

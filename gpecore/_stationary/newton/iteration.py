@@ -13,7 +13,8 @@ from scipy.sparse.linalg import LinearOperator, minres
 from gpecore._base.types import Array, Reals
 from gpecore._physics.hamiltonian import Hamiltonian, Point
 from gpecore._physics.linearised import Linearised, linearised
-from gpecore._stationary.minimisation.descent import Descent
+from gpecore._physics.undefined import UndefinedTerm
+from gpecore._stationary.minimisation.descent import AT_EDGE, Descent
 from gpecore._stationary.minimisation.magnetized import MagnetizedDescent
 from gpecore._stationary.minimisation.preconditioner import READAPT
 from gpecore._stationary.newton.hessian_preconditioner import HessianPreconditioner
@@ -153,7 +154,12 @@ def converge_on(descent: Descent, tol: float, budget: int) -> bool:
         length = min(1.0, LONGEST_STEP / (size or 1))
         merit = inner(start.gradient, precondition(start.gradient))
         while True:
-            descent.move_to(start.psi + length * step)
+            try:
+                descent.move_to(start.psi + length * step)
+            except UndefinedTerm:
+                if (length := length / 2) * size < AT_EDGE:
+                    return False
+                continue
             gradient = descent.point.gradient
             # Along a curved valley a good step raises the residual, which the next one mends.
             if (

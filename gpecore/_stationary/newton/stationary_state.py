@@ -10,10 +10,10 @@ from gpecore._base import checks
 from gpecore._base.blas import serial_blas
 from gpecore._base.errors import ConvergenceError
 from gpecore._base.pace import Pace, TimeUp
-from gpecore._physics.equation import Equation
+from gpecore._physics.equation import Equation, check_at_rest
 from gpecore._physics.model import Model, Parts
 from gpecore._physics.symmetry import carried_over
-from gpecore._physics.terms.base import check_at_rest, fit_any_basis
+from gpecore._physics.terms.base import fit_any_basis
 from gpecore._resolution import settings
 from gpecore._resolution.at_rest import error_at_rest
 from gpecore._resolution.errors import error_limit
@@ -124,7 +124,7 @@ def stationary_state(
         If none is found. Its ``result`` is the best iterate.
     """
     seed = unframed(problem.checked_seed(eq, seed, basis))  # no state of rest has that flow
-    check_at_rest(eq.terms)
+    check_at_rest(eq)
     nonzero_mass(seed, "seed")
     if mass is not None and chemical_potential is not None:
         raise ValueError("give mass or chemical_potential, not both")

@@ -6,10 +6,10 @@ from gpecore._base import checks
 from gpecore._base.blas import serial_blas
 from gpecore._base.errors import ConvergenceError, ResolutionWarning, warn_caller
 from gpecore._base.pace import Pace
-from gpecore._physics.equation import Equation
+from gpecore._physics.equation import Equation, check_at_rest
 from gpecore._physics.model import Model
 from gpecore._physics.projected import mode_space
-from gpecore._physics.terms.base import check_at_rest, fit_any_basis
+from gpecore._physics.terms.base import fit_any_basis
 from gpecore._resolution import settings
 from gpecore._resolution.report import resolution_warning
 from gpecore._results.results import Spectrum, parameters_of
@@ -91,7 +91,7 @@ def bogoliubov(
         If the basis misses more than 1e-3 of a mode.
     """
     model, state = Model.with_state(eq, state)
-    check_at_rest(eq.terms)
+    check_at_rest(eq)
     refuse_split(state.basis, "bogoliubov")
     nonzero_mass(state, "state")
     angular_momentum = _checked_angular_momentum(model, angular_momentum)
