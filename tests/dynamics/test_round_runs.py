@@ -54,7 +54,7 @@ TERMS = {
         1.0,
         [gp.LocalTerm(lambda p, t, x, y: (x + 1j * y) * hill(x, y) ** 2 - t * p**2 * p.conj())],
     ),
-    "Rotation(t)": (2, np.cos, [gp.Rotation(lambda t: 0.3 + t / 20)]),
+    "Rotation(t)": (2, np.cos, [gp.Rotation(lambda t: 0.3 + t)]),
     "Cutoff": (2, 1.0, [gp.Cutoff(9.5), gp.Potential(hill)]),
 }
 
@@ -72,8 +72,9 @@ def test_a_term_acts_as_on_cartesian_axes(name):
     line, scale = (gp.Hermite(36, 0.9), 0.9) if name != "Cutoff" else (gp.Hermite(48), 1)
     whole = gp.Basis(*[line] * dim).sample(cloud(charge, eq.components))
     basis = gp.Basis(gp.Radial(30, radial, scale, charge), *[line] * (dim - radial))
+    dt = 0.04 if name == "Rotation(t)" else 0.1  # which only Cartesian axes split from the trap
     ours, theirs = (
-        gp.evolve(eq, start, 0.2, dt=0.1, scheme=affine(4))
+        gp.evolve(eq, start, 0.2, dt=dt, scheme=affine(4))
         for start in (whole.resampled(basis), whole)
     )
     assert distance(ours.state.resampled(whole.basis), theirs.state) < 2e-6

@@ -1,5 +1,6 @@
 """A user's share of ψ_t, which depends on ψ at one point."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -41,7 +42,7 @@ class _NoTime:
 
 def irregular_values(shape: tuple[int, ...], decades: float = PROBED_DECADES) -> Complexes:
     """Complex values of every phase, and of sizes within so many decades of 1."""
-    counts = np.arange(1, 1 + min(np.prod(shape), DISTINCT_VALUES))
+    counts = np.arange(1, 1 + min(math.prod(shape), DISTINCT_VALUES))
     sizes = 10 ** (decades * (2 * (counts * np.sqrt(2) % 1) - 1))
     return np.resize(sizes * np.exp(2j * np.pi * irregular(counts)), shape)
 
