@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpecore._analysis.arguments import kept_states
 from gpecore._base import checks, machine
 from gpecore._edges.views import (
     VISIBLE,
@@ -220,9 +221,7 @@ def animate(
     matplotlib.animation.FuncAnimation
         Keep it, and call its ``save("film.gif")``.
     """
-    states = run.states if isinstance(run, Evolution) else run
-    if not isinstance(states, Sequence) or not len(states):
-        raise ValueError("run has no states: pass keep_states=True and save_at to evolve")
+    states = kept_states("run", run)
     animation = machine.import_extra("matplotlib.animation", "plot")
     first = state_of(states[0], component)
     if limits is None:

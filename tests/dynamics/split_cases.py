@@ -97,8 +97,11 @@ def states_and_steppers():
         lambda s: s.basis.integrate(s.basis.backward(s.basis.forward(s.psi))),
         lambda s: gp.overlap(s, s),
         gp.angular_momentum,
+        lambda s: s.basis.integrate(gp.analysis.current(s) * s.basis.mesh[0]),
     ):
         assert_allclose(f(split), f(whole), atol=1e-13)
+    with pytest.raises(ValueError, match="gathered"):
+        gp.analysis.kinetic_parts(split)
     results = []
     for state in (split, whole):
         stepper, psi = gp.Stepper(EQ, state.basis, extrapolated(4), 0.05), state.psi.copy()

@@ -102,7 +102,7 @@ def test_reprs_are_short():
 
 def test_nothing_is_public_by_accident():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    for module in (gp, gp.schemes, gp.units, gp.plot):
+    for module in (gp, gp.analysis, gp.schemes, gp.units, gp.plot):
         names = {name for name in vars(module) if not name.startswith("_")} - {"capi", "include"}
         assert names == set(module.__all__) - {"__version__"}
         for name in names:
@@ -110,5 +110,5 @@ def test_nothing_is_public_by_accident():
             assert re.search(rf"\b{name}\b", reference), name
             assert thing.__doc__ or name.isupper(), name
             if isinstance(thing, type) and not issubclass(thing, Exception):
-                for member in dir(thing):
+                for member in set(dir(thing)) - set(dir(dict) * issubclass(thing, dict)):
                     assert member.startswith("_") or re.search(rf"\b{member}\b", reference), member

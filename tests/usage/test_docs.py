@@ -13,6 +13,8 @@ SAYINGS = {
     "barrier": "right to 1e-3: True",
     "collective_modes": "from 1.98 to 1.42",
     "double_vortex": "it grows at 0.147; the spectrum says 0.147",
+    "turbulence": "98 vortices at first",
+    "reconnection": "lines: [2, 2, 1, 1]",
     "droplets": "74% of the atoms stay",
     "polaritons": "74 polaritons",
     "mixture": "the seeds led to",

@@ -97,6 +97,7 @@ READERS = {
     "plot.phase": lambda s, folder: np.exp(1j * drawn(gp.plot.phase)(s, folder)),
     "plot.vortices": drawn(gp.plot.vortices),
     "plot.animate": drawn(film),
+    "plot.flow": drawn(gp.plot.flow),
 }
 OF_MIXTURES = {
     "spin_density": by_state(lambda s: s.basis.integrate(gp.spin_density(s))),
@@ -119,6 +120,7 @@ ON_ITS_BASIS = {
 # They describe the basis, or are given a state only to hold it.
 OTHERS = {"State.basis", "State.psi", "State.t", "State.tail", "load", "Evolution", "GroundState"}
 OTHERS |= {"Spectrum", "InstabilityError"}
+OTHERS |= {"plot.kinetic_spectrum", "plot.tracks", "plot.vortex_lines"}  # see tests/analysis
 
 
 def test_no_function_of_a_state_is_missing():

@@ -1,0 +1,1 @@
+"""What is measured on states: flows, spectra, vortices, images and coherence."""
