@@ -235,6 +235,15 @@ class Convolver:
         return passes, view
 
 
+def contact_of(kernel: Kernel, lines: Sequence[Line], negative: bool) -> float:
+    """The constant that is taken out of the table, and applied on the nodes.
+
+    Far out, Hermite nodes are too sparse for the highest waves, and would feel their own density
+    several times over. With the strongest attraction taken out, that can only repel.
+    """
+    return 0.0 if all(line.modes.evenly_spaced for line in lines) else kernel.contact[negative]
+
+
 def convolver_for(
     kernel: Kernel,
     lines: Sequence[Line],
@@ -244,10 +253,7 @@ def convolver_for(
     dtype: np.dtype[Any],
 ) -> Convolver:
     """The convolver of a kernel whose strength is positive or `negative`. The last few are kept."""
-    # Far out, Hermite nodes are too sparse for the highest waves, and would feel their own density
-    # several times over. With the strongest attraction taken out, that can only repel.
-    sparse = not all(line.modes.evenly_spaced for line in lines)
-    contact = kernel.contact[negative] if sparse else 0.0
+    contact = contact_of(kernel, lines, negative)
     kernels = machine.kernels(dtype == SINGLE)
     if frame:
         return Convolver(kernel, lines, kernels, contact, slab, frame)

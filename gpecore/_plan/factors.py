@@ -11,6 +11,7 @@ from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line
 from gpecore._physics.parts.band import Band
+from gpecore._physics.parts.base import AxisOperators
 from gpecore._physics.parts.constant_coupling import is_diagonal
 from gpecore._physics.sector import Sector
 from gpecore._plan.fast_sweeps import FastSweep, fast_transform, needs_scipy
@@ -36,16 +37,13 @@ class Factor(ABC):
 
 
 class MatrixFlow(Factor):
-    """The flow of a constant matrix between the components, whose levels are counted from a
-    `floor`.
-    """
+    """The flow of a constant matrix between the components."""
 
-    def __init__(self, matrix: Array, floor: float) -> None:
-        self._levels = matrix.diagonal().real - floor
+    def __init__(self, matrix: Array) -> None:
+        self._levels = matrix.diagonal().real
         self._states = None
         if not is_diagonal(matrix):
-            levels, self._states = np.linalg.eigh(matrix)
-            self._levels = levels - floor
+            self._levels, self._states = np.linalg.eigh(matrix)
         self.engine_pass = _engine.Pass.mix(self._states is None)
 
     def new_table(self, lengths: int) -> Array:
@@ -125,16 +123,16 @@ class PythonFlow(Factor):
     """A flow that a function takes, on a copy of the state without padding."""
 
     def __init__(
-        self,
-        flow: Callable[[Sector, Array, float, float], Array],
-        sector: Sector,
-        layout: Layout,
-        components: int,
+        self, operators: AxisOperators, sector: Sector, layout: Layout, components: int
     ) -> None:
         psi = np.empty((components, *sector.shape), complex)
 
         def change(row: Reals) -> None:
-            psi[...] = flow(sector, psi, *row.tolist()) - psi
+            parts = list(sector.expand(psi))
+            for axis, each in operators(*row.tolist()):
+                at = axis - len(sector.shape)
+                parts = [own(part, at) for own, part in zip(each, parts, strict=True)]
+            psi[...] = sector.restrict(np.array(parts)) - psi
 
         lines = layout.lines_along(-1, False, layout.lanes)
         self.engine_pass = _engine.Pass.sweep("elsewhere", lines, forward=psi, function=change)

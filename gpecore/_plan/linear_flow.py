@@ -1,6 +1,5 @@
 """The linear flow as passes of the engine, and the tables that give it a length."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,16 +14,14 @@ from gpecore._base.types import Array, Complexes, Reals
 from gpecore._physics.lines import Line, eigenmodes, has_parity
 from gpecore._physics.model import Model
 from gpecore._physics.parts.band import Band
-from gpecore._physics.parts.field import Field
-from gpecore._physics.parts.frame_rotation import longest_flow, shears
+from gpecore._physics.parts.base import AxisOperators
 from gpecore._physics.sector import Sector
 from gpecore._plan.factors import Factor, MatrixFlow, PythonFlow, WaveFlow, momentum_factors
 from gpecore._plan.fast_sweeps import FastSweep, FastTransform, fast_transform, needs_scipy
 from gpecore._plan.layout import Layout
+from gpecore._plan.linear_outline import LinearOutline
 from gpecore._plan.shear import Shear
 from gpecore._plan.sweeps import DenseSweep, Matrices, ScipySweep, Sweep
-from gpecore._space.axis import line_along
-from gpecore._space.basis import refuse_split
 
 SHORTEST_FOLDED = 8  # the kernels fold a whole vector of nodes at a time
 LONGEST_KEPT = 256  # nodes of an axis whose matrices are kept with it, for the next plan
@@ -56,7 +53,7 @@ class Tables(NamedTuple):
     repeats: Array
 
 
-class LinearFlow:
+class LinearFlow(LinearOutline[Factor]):
     """Kinetic energy, the shearing and mixing parts, and what potentials separate by axis.
 
     `lengths` is the number of lengths whose propagators are worth multiplying out, or 0. That
@@ -76,46 +73,26 @@ class LinearFlow:
         imaginary: bool,
         floored: bool,
     ) -> None:
-        self._model = model
         self._sides = sides
-        self._sector, self._layout = sides[0]
+        sector, self._layout = sides[0]
         self._expm1: Callable[[Complexes], None] = machine.kernels().expm1_in_place
         self._threads = threads
         self._lengths = lengths
         self._imaginary = imaginary
         self._floored = floored
-        self.left_over = model.fields  # for the pointwise flow
-        self.left_over_matrix: Array = np.zeros((model.components,) * 2)
         self._rates = np.empty(0, complex)
         self._axis_flows: list[_AxisFlow] = []
         self._unnormalised: list[tuple[slice, float]] = []  # entries, and the factor they hold
         self._known: dict[object, tuple[Reals, Matrices]] = {}
         self._entries: dict[object, slice] = {}
-        self._matrix: Array = np.zeros((model.components,) * 2)  # the sum of the constant couplings
-        self._groups: list[list[Factor]] = []  # the factors of each coupling's flow
-        lines = self._sector.whole_lines
+        lines = sector.whole_lines
         self._unpadded: dict[int, Array] = {}
         self.floor = 0.0
         self.passes = list[_engine.Pass]()
         self.sweeps = list[Sweep]()
-        self._bands: list[Band] = []  # that the sweeps take along with the kinetic energy
-        self._wave_flows: list[Factor] = []  # of the others
-        for part in model.parts:
-            part.add_to_linear_flow(self)
-        # Runs of components that have one mass, and the same bands.
-        kinds = [(mass, self._bands_of(k)) for k, mass in enumerate(model.atomic_masses)]
-        self._runs = [
-            (mass, range((run := list(members))[0], run[-1] + 1))
-            for (mass, _), members in itertools.groupby(range(len(kinds)), kinds.__getitem__)
-        ]
-        for index, line in enumerate(lines):
-            if not model.turns(index):
-                self._add_axis(index, line)
-        self._turning_gamma = model.gamma
-        if model.rotation and callable(model.rotation.omega):
-            # Without the trap, the flows at all rates of rotation commute. So each stays exact.
-            self._turning_gamma = (0.0, 0.0)
-            self.left_over = self.left_over + model.trap_along(0) + model.trap_along(1)
+        super().__init__(model, sector)
+        for index, potential in self._potentials.items():
+            self._add_axis(index, lines[index], potential)
         self._shears = [
             Shear(line, self._side_of(line).sector.lines[1 - k], self._side_of(line).layout)
             for k, line in enumerate(lines[: 2 * bool(model.rotation)])
@@ -124,6 +101,10 @@ class LinearFlow:
             for shear in (*self._shears, self._shears[0]):
                 for _, components in self._runs:
                     self._add_pass(self._sheared(shear, components), components)
+        if floored and self._matrix.any():
+            lowest = float(np.linalg.eigvalsh(self._matrix)[0])
+            self.floor += lowest
+            self._matrix = self._matrix - lowest * np.eye(model.components)
         self._before, self._after = self._factors()
         self.passes = [factor.engine_pass for factor, _ in self._before] + self.passes
         self.turning = len(self._before), len(self.passes)
@@ -148,69 +129,25 @@ class LinearFlow:
             self._unpadded[id(sector)] = np.empty(shape, float if sector.real else complex)
         return ScipySweep(line, layout, self._unpadded[id(sector)], components, self._threads)
 
-    def add_matrix(self, matrix: Array) -> None:
-        self._matrix = self._matrix + matrix
+    def _matrix_factor(self, matrix: Array) -> Factor:
+        return MatrixFlow(matrix)
 
-    def add_momentum(self, axis: int, matrix: Array) -> None:
+    def _momentum_factors(self, axis: int, matrix: Array) -> list[Factor]:
         line = self._sector.whole_lines[axis]
         layout = self._side_of(line).layout
-        self._groups.append(momentum_factors(matrix, line, layout, self._by_scipy))
-        if layout is not self._layout:
-            for factor in self._groups[-1]:
-                factor.engine_pass.crosswise()
+        factors = momentum_factors(matrix, line, layout, self._by_scipy)
+        for factor in factors if layout is not self._layout else ():
+            factor.engine_pass.crosswise()
+        return factors
 
-    def add_band(self, band: Band) -> None:
-        if band.by_axis is None or self._model.rotation:
-            refuse_split(self._model.basis, f"a {band.source} with a rotation")
-            flow = WaveFlow(band, self._sector, self._layout, self._model.components, self._threads)
-            self._wave_flows.append(flow)
-        else:
-            self._bands.append(band)
+    def _wave_factor(self, band: Band) -> Factor:
+        return WaveFlow(band, self._sector, self._layout, self._model.components, self._threads)
 
-    def _bands_of(self, component: int) -> list[Band]:
-        return [band for band in self._bands if band.component in (None, component)]
+    def _operator_factor(self, operators: AxisOperators) -> Factor:
+        return PythonFlow(operators, self._sector, self._layout, self._model.components)
 
-    def add_operator(self, flow: Callable[[Sector, Array, float, float], Array]) -> None:
-        self._groups.append([PythonFlow(flow, self._sector, self._layout, self._model.components)])
-
-    def _factors(self) -> tuple[list[tuple[Factor, float]], list[tuple[Factor, float]]]:
-        """Those that come before and after the kinetic energy, with their shares of the length."""
-        model = self._model
-        groups = self._groups
-        commute = not groups and not ((len(self._runs) > 1 or model.bands) and model.split_term)
-        groups += [[flow] for flow in self._wave_flows]
-        if self._matrix.any():
-            floor = float(np.linalg.eigvalsh(self._matrix)[0]) if self._floored else 0.0
-            self.floor += floor
-            if model.couples_locally:
-                self.left_over_matrix = self._matrix - floor * np.eye(model.components)
-            else:
-                groups.insert(0, [MatrixFlow(self._matrix, floor)])
-        if commute:
-            return [], [(factor, 1.0) for group in groups for factor in group]
-        # Otherwise the flow is a palindrome, which is symmetric in time.
-        before = [(factor, 0.5) for group in groups for factor in group]
-        return before, [(factor, 0.5) for group in groups[::-1] for factor in group]
-
-    def _absorb(self, index: int, line: Line) -> Reals | None:
-        """Take the potentials that depend on this axis alone into its flow, if that is possible.
-        Returns their sum.
-        """
-        own: list[Field] = []
-        if self._model.all_move and not (line.long or self._model.bands):
-            own = [
-                f for f in self.left_over if f.axis == index and f.component is None and f.static
-            ]
-        if not own:
-            self.left_over = self.left_over + self._model.box_trap(index)
-            return None
-        self.left_over = [f for f in self.left_over if not any(f is taken for taken in own)]
-        total: Reals = np.sum([line_along(np.asarray(f.at(0)), index) for f in own], axis=0)
-        return total if index else self._sector.slab.gathered(total, -1)
-
-    def _add_axis(self, index: int, line: Line) -> None:
+    def _add_axis(self, index: int, line: Line, potential: Reals | None) -> None:
         """Add the passes along one axis: one for each run of components that have one mass."""
-        potential = self._absorb(index, line)
         # What does not move needs no pass, but the engine needs one.
         runs = [run for run in self._runs if run[0] < np.inf or self._bands_of(run[1][0])]
         runs = runs or self._runs[:1]
@@ -242,8 +179,7 @@ class LinearFlow:
         layout = self._side_of(line).layout
         real = self._sector.real
         # The bands' energy of each wave, and whether opposite waves differ in it.
-        bands = [band.by_axis[index] for band in self._bands_of(components[0]) if band.by_axis]
-        extra = np.sum(bands, axis=0) if bands else None
+        extra = self._band_energies(index, components[0])
         is_uneven = extra is not None and not np.array_equal(extra, extra[line.modes.mirror])
         fast = line.modes.radices(layout.dim, layout.lanes)
         if needs_scipy(line, layout) or (is_uneven and not fast):
@@ -254,14 +190,7 @@ class LinearFlow:
             energies = transform.energies / mass + (0 if extra is None else extra[transform.modes])
             return FastSweep(line, layout), energies, transform, None
 
-        # At a mass m, H is 1 / m of that with the trap m γ and the potential m V.
-        gamma = self._model.trapped_masses[components[0]] * self._model.gammas[index]
-        if potential is not None:
-            potential = mass * potential
-        if not line.modes.holds_trap:
-            if potential is not None:
-                potential = potential + 0.5 * (gamma * line.axis.nodes) ** 2
-            gamma = 0.0
+        gamma, potential = self._trap_of(index, components[0])
         key = (line.axis, line.parity, gamma) if potential is None else (index, mass)
         if key not in self._known:
             make = partial(self._diagonalised, line, gamma, potential)
@@ -332,23 +261,14 @@ class LinearFlow:
 
     def _fill_shears(self, tables: Tables, spans: Complexes, omegas: Reals | float) -> Complexes:
         """Returns the spans of the pieces that the flows are cut into."""
-        assert self._model.rotation
-        gamma = self._turning_gamma
-        omegas = np.broadcast_to(omegas, spans.shape)
-        longest = longest_flow(float(np.abs(omegas).max()), gamma)
-        repeats = np.maximum(1, np.ceil(np.abs(spans) / longest))
-        if repeats.max() > 1e6:
-            raise ValueError(
-                f"dt spans too many turns of the {self._model.rotation.source}: use a shorter step"
-            )
-        tables.repeats[:] = repeats
+        tables.repeats[:] = repeats = self.repeats_of(spans, omegas)
         spans = spans / repeats
-        for row, (span, omega) in enumerate(zip(spans, omegas.tolist(), strict=True)):
-            trapped = shears(omega, gamma, -1j * span)
-            free = trapped if self._model.all_move else shears(omega, (0, 0), -1j * span)
-            each = itertools.product(enumerate(self._shears), self._runs)
-            for ((k, shear), (mass, _)), table in zip(each, tables.shears, strict=True):
-                shear.fill(table[row], (trapped if mass < np.inf else free)[k], mass, self._expm1)
+        each = zip(spans, np.broadcast_to(omegas, spans.shape).tolist(), strict=True)
+        for row, (span, omega) in enumerate(each):
+            pairs = zip(self._shears, self._shears_of(span, omega), strict=True)
+            flat = ((shear, own) for shear, runs in pairs for own in runs)
+            for (shear, coefficients), table in zip(flat, tables.shears, strict=True):
+                shear.fill(table[row], coefficients, self._expm1)
         return spans
 
     def fill(
@@ -365,12 +285,12 @@ class LinearFlow:
         if self._shears:
             spans = self._fill_shears(tables, spans, omegas)
         np.multiply(spans[:, None], self._rates, out=tables.diagonal)
-        if when and (frame := self._model.frame):  # each of its axes has a time of its own
-            starts, ends = frame.inner_times(*when)
+        if when:
+            by_axis = self._spans_by_axis(spans, tables.repeats, when)
             for axis, entries, _ in self._axis_flows:
-                if axis in frame.moving:
-                    own = 1j * (ends - starts)[:, axis] / tables.repeats
-                    np.multiply(own[:, None], self._rates[entries], out=tables.diagonal[:, entries])
+                np.multiply.outer(
+                    by_axis[:, axis], self._rates[entries], out=tables.diagonal[:, entries]
+                )
         self._expm1(tables.diagonal.ravel())
         for entries, scale in self._unnormalised:
             tables.diagonal[:, entries] *= scale

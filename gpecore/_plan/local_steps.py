@@ -5,24 +5,20 @@ Python takes the same steps as `local_steps.pxi`, and says where a function is n
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpecore import _engine
 from gpecore._base import machine
-from gpecore._base.types import Array, Complexes, Reals
-from gpecore._formulas.assembling import MOST_SLOTS, LocalFormula
-from gpecore._formulas.compiling import needed_for
-from gpecore._formulas.complex_parts import Pair, SplitTape, as_pair
-from gpecore._formulas.expressions import Graph
-from gpecore._formulas.keeping import kept_by
-from gpecore._formulas.recording import NoFormula, Tape, recorded
-from gpecore._formulas.stacks import Stack
+from gpecore._base.types import Array, Reals
+from gpecore._formulas.assembling import MOST_SLOTS
+from gpecore._formulas.recording import NoFormula
+from gpecore._formulas.timed import TimedFormula
 from gpecore._physics.model import Model
 from gpecore._physics.parts.amplitude import strength_at
 from gpecore._physics.parts.local_energy import DensityFunctional
-from gpecore._physics.parts.local_slope import NAME, LocalSlope, irregular_values
+from gpecore._physics.parts.local_slope import LocalSlope
 from gpecore._physics.sector import Sector
 from gpecore._plan.clock import Clock
 from gpecore._plan.layout import Layout, Lines
@@ -116,66 +112,26 @@ class SlopeStep:
                 end = self._psi + change
         self._psi[...] = change
 
-    def _tape(self) -> Tape:
-        part = self._part
-
-        def listed(*given: Any) -> list[Any]:
-            rows = part.rows(Stack(given[:-1], len(self._sector.shape)), given[-1])
-            if isinstance(rows, np.ndarray) and rows.dtype != object:
-                raise NoFormula
-            return [*rows]
-
-        with np.errstate(all="ignore"):
-            return recorded(listed, part.components, 1, takes_arrays=True)
-
-    def _first_look(self, t: float) -> Complexes:
-        """Values to try it on, unless it would keep a stand-in for them."""
-        part = self._part
-        psi = irregular_values(self._psi.shape)
-        if not np.array_equal(part.values(psi, t), part.values(psi, t), equal_nan=True):
-            raise ValueError(
-                f"{NAME} gives other values for the same arguments, which no step can follow. For "
-                "noise, add it to the state between the calls of a Stepper"
-            )
-        with np.errstate(all="ignore"):
-            if any(kept_by(part.rows, [psi.copy()], t)):
-                raise NoFormula
-        return psi
-
-    def _compiled(self, tape: Tape, t: float) -> None:
-        count = self._part.components
-        graph = Graph()
-        values = [Pair(*(graph.input("value", 2 * c + k) for k in (0, 1))) for c in range(count)]
-        self._split = split = SplitTape(graph, tape, values, [*[0j] * count, t])
-        if len(split.planes) > MOST_PLANES:
-            raise NoFormula
-        results = [part for result in split.results for part in as_pair(result)]
-        self._formula = LocalFormula(graph, results, 2 * count, len(split.planes), prelude=True)
-        self._by_numpy = needed_for(tape.steps, [datum.place for datum in split.numbers])
-
     def _rows(self, times: Sequence[float]) -> Reals:
         t = times[0]
-        tried = self._first_look(t) if self._checked is None else None
-        tape = self._tape()
-        if len(tape.results) != self._part.components:
-            raise NoFormula
+        if self._checked is None:
+            self._part.check_recordable(t)
+        tape = self._part.tape()
         if (steps := (tape.steps, tape.results)) != self._checked:
-            tried = irregular_values(self._psi.shape) if tried is None else tried
-            if not tape.gives([*tried, t], [*self._part.values(tried, t)]):
-                raise NoFormula
+            self._part.check_tape(tape, t)
             self._checked = steps
         kinds = [
             c.dtype if isinstance(c, np.ndarray) else (type(c), c) for c in tape.constants.values()
         ]
         if (key := (steps, repr(kinds))) != self._key:
-            self._compiled(tape, t)
+            self._timed = TimedFormula(tape, self._part.components, t)
+            if self._timed.plane_count > MOST_PLANES:
+                raise NoFormula
             self._key = key
-        values = tape.replayed([*[0j] * len(tape.results), np.array(times)], self._by_numpy)
-        for plane, datum in zip(self.planes[1:], self._split.planes, strict=False):
-            self._layout.nodes_of(plane)[...] = self._layout.narrowed(datum.among(values) * 1.0)
-        rows = np.tile(self._formula.code, (len(times), 1))
-        for index, place in self._formula.number_places.items():
-            rows[:, place] = self._split.numbers[index].among(values)
+        for plane, values in zip(self.planes[1:], self._timed.planes(tape), strict=False):
+            self._layout.nodes_of(plane)[...] = self._layout.narrowed(values)
+        rows = np.tile(self._timed.formula.code, (len(times), 1))
+        rows[:, self._timed.places] = self._timed.numbers(tape, times)
         return rows
 
     def formulas_at(self, times: Sequence[float]) -> Reals | None:

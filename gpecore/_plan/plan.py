@@ -69,6 +69,26 @@ def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Schem
     return scheme
 
 
+def rate_and_level(model: Model) -> tuple[complex, float]:
+    """Real time has ψ_t = -rate (H - level) ψ.
+
+    A damping that changes stands at 1 here, and is read from a table in every flow.
+    """
+    if not model.dissipation:
+        return 1j, 0.0
+    damping, level = model.dissipation.steady
+    return 1j + (damping or bool(model.dissipation.rate)), level
+
+
+def largest_drift(model: Model) -> float:
+    """The share by which the mass may change in real time, or only rise if it may be lost. It is 0
+    if any is allowed.
+    """
+    rates = [drain.rate for drain in model.losses]
+    gains = any(callable(r.strength) or model.least(r.at(model.start)) < 0 for r in rates)
+    return 0.0 if rate_and_level(model)[0].real or gains or model.local_slopes else LARGEST_DRIFT
+
+
 def fastest_parities(model: Model, psi: Array) -> tuple[int, ...]:
     """Those that psi keeps in real time, but for any that would cost an axis a faster transform."""
     dim = len(model.basis.axes)
@@ -167,9 +187,7 @@ class Plan:
         self.rate: complex = 1
         self.offsets = np.full(model.components, self.linear.floor)
         if not imaginary:
-            damping, level = model.dissipation.steady if model.dissipation else (0.0, 0.0)
-            # A rate that changes stands at 1 here, and is read from a table in every flow.
-            self.rate = 1j + (damping or bool(model.dissipation and model.dissipation.rate))
+            self.rate, level = rate_and_level(model)
             self.offsets -= level
         self._size = size
         self._sums: Reals = np.empty(0)
@@ -189,9 +207,7 @@ class Plan:
             crosswise = layout.zeros(other), layout.zeros(rows, other)
             self.engine.partner = self._engine_for(1, *crosswise, None, memory[:0], False)
             self._link(slab, (own[0], spare, own[1]), (crosswise[0], *crosswise))
-        rates = [drain.rate for drain in model.losses]
-        gains = any(callable(r.strength) or model.least(r.at(model.start)) < 0 for r in rates)
-        self.engine.drift = 0 if self.rate.real or gains or model.local_slopes else LARGEST_DRIFT
+        self.engine.drift = 0 if imaginary else largest_drift(model)
         self.engine.may_lose = bool(model.losses or model.local_slopes)
         self.set_pointwise(model, self.fields)
 

@@ -9,6 +9,7 @@ from gpecore import _engine
 from gpecore._base.precision import SINGLE
 from gpecore._base.types import Array, Reals
 from gpecore._plan.chains import encoded_chains
+from gpecore._plan.linear_outline import strengths_over
 from gpecore._plan.plan import Plan
 from gpecore._plan.stages import changes_fields
 from gpecore._schemes.scheme import Recipe
@@ -34,16 +35,12 @@ class _Tables:
                 self._copies.append((read[index], tables.per_pass[index]))
 
     def fill(self, dt: float, t: float = 0.0) -> None:
-        """For a step from t. A strength that changes stands at its mean over each flow."""
+        """For a step from t."""
         if not len(self._lengths):
             return
         model = self._model
-        rate: Array | complex = self._rate
-        omegas: Reals | float = model.omega
-        if model.dissipation and callable(model.dissipation.rate):
-            rate = 1j + self._clock.means(model.dissipation.rate, *(t + dt * self._ends))
-        if model.rotation and callable(model.rotation.omega):
-            omegas = self._clock.means(model.rotation.omega, *(t + dt * self._ends))
+        ends = t + dt * self._ends if model.linear_flow_changes else self._ends
+        rate, omegas = strengths_over(model, self._clock, self._rate, ends)
         when = (t, dt * self._ends) if model.frame else None
         self._linear.fill(self.tables, self._lengths * rate * dt, omegas, when)
         for copy, table in self._copies:

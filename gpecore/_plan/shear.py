@@ -26,7 +26,7 @@ def pair_entries(pairs: MomentumPairs, changes: Complexes) -> Complexes:
 
 
 class Shear:
-    """The table of exp(-i (a p² / 2 + b q p + c q² / 2)) - 1, for the momentum p of one axis and
+    """The table of exp(a p² / 2 + b q p + c q² / 2) - 1, for the momentum p of one axis and
     the position q of the other.
 
     It acts on plane waves where there is a fast transform, and otherwise on `pairs` of real modes.
@@ -66,11 +66,9 @@ class Shear:
         first = self.line.at == -self._dim
         return np.empty((lengths, *shape[:: 1 if first else -1], *[1] * (self._dim - 2)), complex)
 
-    def fill(
-        self, table: Array, factor: Array, mass: float, expm1: Callable[[Complexes], None]
-    ) -> None:
-        """Write the table of one length, for the coefficients (a, b, c) and an atomic mass."""
-        a, b, c = -1j * factor * (1 / mass, 1, mass if mass < np.inf else 0)
+    def fill(self, table: Array, coefficients: Array, expm1: Callable[[Complexes], None]) -> None:
+        """Write the table of one length."""
+        a, b, c = coefficients
         q = self._positions
         changes = np.multiply.outer(b * self._momenta, q)
         changes += a * self._kinetic[:, None]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, TypeAlias
 
 from gpecore._base.chebyshev import Interval
 from gpecore._base.types import Array, Reals
@@ -178,6 +178,13 @@ class HamiltonianBuilder(Protocol):
         """Add a potential on the sector's nodes, for one component or for all."""
 
 
+# From a flow's middle time and its length: some axes, each with a linear map for each component.
+# A map takes values, and the axis's position in them.
+AxisOperators: TypeAlias = Callable[
+    [float, float], Iterable[tuple[int, Sequence[Callable[[Array, int], Array]]]]
+]
+
+
 class LinearFlowBuilder(Protocol):
     """The operators whose exact flows the engine can take along with the kinetic energy's."""
 
@@ -190,8 +197,8 @@ class LinearFlowBuilder(Protocol):
     def add_band(self, band: Band) -> None:
         """Add a function of the momentum."""
 
-    def add_operator(self, flow: Callable[[Sector, Array, float, float], Array]) -> None:
-        """Add a flow that Python takes: from ψ, its middle time and its length, to the new ψ."""
+    def add_operators(self, operators: AxisOperators) -> None:
+        """Add a flow that changes in time, and that Python must make afresh for each."""
 
 
 class PointwiseFlowBuilder(Protocol):

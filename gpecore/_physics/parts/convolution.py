@@ -51,13 +51,11 @@ class Convolution(Part):
         """The matrix, also if it is all ones."""
         return np.ones((components, components)) if self.matrix is None else self.matrix
 
-    def channels(
-        self, components: int, sector: Sector, dtype: np.dtype[Any] = DOUBLE
-    ) -> Iterator[tuple[Convolver, Reals, Reals]]:
+    def sums(self, components: int) -> Iterator[tuple[bool, Reals, Reals]]:
         """One convolution for each eigenvalue of the matrix that is not zero.
 
-        With each come the weights of the densities in the sum that is convolved, and each
-        component's share of the field.
+        Each is whether it is negative, the weights of the densities in the sum that is convolved,
+        and each component's share of the field.
         """
         levels = np.ones(1)
         vectors = np.ones((components, 1))
@@ -65,13 +63,16 @@ class Convolution(Part):
             levels, vectors = np.linalg.eigh(self.matrix)
         for level, vector in zip(levels, vectors.T, strict=True):
             if abs(level) > 4e-16 * len(levels) * np.abs(levels).max():
-                negative = bool(level * self._sign < 0)
-                lines = sector.whole_lines
-                convolver = convolver_for(
-                    self.kernel, lines, negative, sector.slab, self.frame, dtype
-                )
-                convolver = convolver.with_own_table() if self.blend else convolver
-                yield convolver, vector.copy(), level * vector
+                yield bool(level * self._sign < 0), vector.copy(), level * vector
+
+    def channels(
+        self, components: int, sector: Sector, dtype: np.dtype[Any] = DOUBLE
+    ) -> Iterator[tuple[Convolver, Reals, Reals]]:
+        """Its `sums`, each with its compiled transforms and table."""
+        for negative, weights, shares in self.sums(components):
+            lines = sector.whole_lines
+            convolver = convolver_for(self.kernel, lines, negative, sector.slab, self.frame, dtype)
+            yield convolver.with_own_table() if self.blend else convolver, weights, shares
 
     def add_to_hamiltonian(self, hamiltonian: HamiltonianBuilder) -> None:
         field = _DistantField(self, hamiltonian.sector, hamiltonian.t, hamiltonian.threads)

@@ -1,8 +1,9 @@
 """Damping in a frame, where the frame's own motion is damped too."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from gpecore._base.types import Array
 from gpecore._physics.parts.amplitude import strength_at
 from gpecore._physics.parts.base import Frame, LinearFlowBuilder, Motion
 from gpecore._physics.parts.reservoir import Dissipation
-from gpecore._physics.sector import Sector
 from gpecore._space.axis import shaped
 from gpecore._space.oscillator import oscillator_of
 
@@ -27,12 +27,11 @@ class FrameDamping(Dissipation):
     masses: Sequence[float]
 
     def add_to_linear_flow(self, flow: LinearFlowBuilder) -> None:
-        flow.add_operator(self._decayed)
+        flow.add_operators(self._operators)
 
-    def _along(self, motion: Motion, mass: float, values: Array, span: float) -> Array:
+    def _along(self, motion: Motion, mass: float, span: float, values: Array, at: int) -> Array:
         """p / b + m b' y is a multiple of y, turned in phase space by a phase on each mode."""
         modes = oscillator_of(self.frame.basis.axes[motion.axis])
-        at = motion.axis - len(self.frame.basis.axes)
         of_y = mass * motion.rate
         of_p = modes.extent.wavenumber / modes.extent.reach / motion.width
         turn = shaped(np.exp(1j * math.atan2(of_p, of_y) * modes.quanta), at)
@@ -42,13 +41,10 @@ class FrameDamping(Dissipation):
         turned *= shaped(np.exp(-span * kinetic), at)
         return np.asarray(half * modes.backward(turn * modes.forward(turned, at), at))
 
-    def _decayed(self, sector: Sector, psi: Array, t: float, length: float) -> Array:
-        parts = list(sector.expand(psi))
+    def _operators(self, t: float, length: float) -> Iterator[tuple[int, list[partial[Array]]]]:
         span = strength_at(self.rate, t) * length
         for motion in self.frame.motions(t):
-            pairs = zip(self.masses, parts, strict=True)
-            parts = [self._along(motion, mass, part, span) for mass, part in pairs]
-        return sector.restrict(np.array(parts))
+            yield motion.axis, [partial(self._along, motion, mass, span) for mass in self.masses]
 
     def is_even(self, axes: Sequence[int]) -> bool:
         return all(self.frame.is_at_rest(k) for k in axes if k in self.frame.moving)

@@ -11,6 +11,9 @@ import numpy as np
 
 from gpecore._base import checks
 from gpecore._base.types import Array, Complexes, Reals
+from gpecore._formulas.keeping import kept_by
+from gpecore._formulas.recording import NoFormula, Tape, recorded
+from gpecore._formulas.stacks import Stack
 from gpecore._physics.parts.base import Part, PointwiseFlowBuilder
 from gpecore._physics.parts.field import Field
 from gpecore._physics.round_profile import symmetry_broken
@@ -121,6 +124,39 @@ class LocalSlope(Part):
 
         check_defined(sector, psi, values, reason)
         return values
+
+    def check_recordable(self, t: float) -> None:
+        """Raise `NoFormula` if f would keep a stand-in for its arguments."""
+        psi = irregular_values((self.components, *self.basis.shape))
+        if not np.array_equal(self.values(psi, t), self.values(psi, t), equal_nan=True):
+            raise ValueError(
+                f"{NAME} gives other values for the same arguments, which no step can follow. For "
+                "noise, add it to the state between the calls of a Stepper"
+            )
+        with np.errstate(all="ignore"):
+            if any(kept_by(self.rows, [psi], t)):
+                raise NoFormula
+
+    def tape(self) -> Tape:
+        """What f does now, to each component and the time."""
+
+        def listed(*given: Any) -> list[Any]:
+            rows = self.rows(Stack(given[:-1], len(self.basis.shape)), given[-1])
+            if isinstance(rows, np.ndarray) and rows.dtype != object:
+                raise NoFormula
+            return [*rows]
+
+        with np.errstate(all="ignore"):
+            tape = recorded(listed, self.components, 1, takes_arrays=True)
+        if len(tape.results) != self.components:
+            raise NoFormula
+        return tape
+
+    def check_tape(self, tape: Tape, t: float) -> None:
+        """Raise `NoFormula` unless it gives what f gives."""
+        psi = irregular_values((self.components, *self.basis.shape))
+        if not tape.gives([*psi, t], [*self.values(psi, t)]):
+            raise NoFormula
 
     def sources(self, mesh: Sequence[Reals], t: float) -> Reals:
         """The size of what it feeds into each component where there are no atoms, on any grid."""
