@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 
 def _docstrings():
     lines = ["# Docstrings", "", "The [reference](reference.md) has the same names at a glance."]
-    for module in (gp, gp.analysis, gp.schemes, gp.units, gp.plot):
+    for module in (gp, gp.analysis, gp.arrays, gp.schemes, gp.units, gp.plot):
         things = (name for name in module.__all__ if callable(getattr(module, name)))
         lines += ["", f"## {module.__name__}", *(f"\n::: {module.__name__}.{n}" for n in things)]
     return "\n".join(lines)

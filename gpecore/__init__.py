@@ -7,7 +7,7 @@ An `Equation` is the physics, a `Basis` the space and a `State` the wave functio
 import sys as _sys
 import typing as _typing
 
-from gpecore import analysis, plot, schemes, units
+from gpecore import analysis, arrays, plot, schemes, units
 from gpecore._base.errors import ConvergenceError, CostWarning, InstabilityError, ResolutionWarning
 from gpecore._base.version import __version__
 from gpecore._dynamics.ensemble import ensemble
@@ -71,13 +71,13 @@ __all__ = [
     "LocalEnergy", "LocalTerm", "Loss", "MovingPotential", "Noise", "Nonlinearity", "Nonlocal",
     "Potential", "Rabi", "Radial", "ResolutionWarning", "Rotation", "Sine",
     "Spectrum", "Spin", "SpinOrbit", "State", "Stepper", "__version__", "analysis",
-    "angular_momentum", "bogoliubov", "chemical_potential", "energy", "energy_parts", "ensemble",
-    "evolve", "find_vortices", "get_include", "gradient_flow", "ground_state", "imprint_vortex",
-    "load", "overlap", "plot", "residual", "resume", "sample", "save", "schemes", "show_config",
-    "spin_density", "stationary_state", "units", "wigner_sample",
+    "angular_momentum", "arrays", "bogoliubov", "chemical_potential", "energy", "energy_parts",
+    "ensemble", "evolve", "find_vortices", "get_include", "gradient_flow", "ground_state",
+    "imprint_vortex", "load", "overlap", "plot", "residual", "resume", "sample", "save", "schemes",
+    "show_config", "spin_density", "stationary_state", "units", "wigner_sample",
 ]  # fmt: skip
 
-_pickles.name_publicly(_sys.modules[__name__], analysis, plot, schemes, units)
+_pickles.name_publicly(_sys.modules[__name__], analysis, arrays, plot, schemes, units)
 
 if not _typing.TYPE_CHECKING:
 

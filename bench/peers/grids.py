@@ -22,8 +22,8 @@ def fourier_tables(dim, setting):
 
 
 def coefficients(order):
-    """Blanes and Moan's pointwise and linear lengths."""
-    chain = gp.schemes.blanes_moan(order)._chains[0]
+    """The pointwise and linear lengths of Blanes and Moan, or of Strang."""
+    chain = (gp.schemes.blanes_moan(order) if order > 2 else gp.schemes.strang())._chains[0]
     return [flow.length for flow in chain[::2]], [flow.length for flow in chain[1::2]]
 
 

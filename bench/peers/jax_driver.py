@@ -24,15 +24,15 @@ def prepare(workload, setting, folder):
     )
 
 
-def _dynamics(jax, workload, setting):
-    xp, dt = jax.numpy, workload.duration / setting.steps
-    mesh, trap, kinetic = fourier_tables(workload.dim, setting)
-    kicks, drifts = coefficients(setting.method)
+def split_steps(jax, method, beta, dt, steps, kinetic):
+    """The loop, and the factors that it takes after the state and the trap."""
+    xp = jax.numpy
+    kicks, drifts = coefficients(method)
     factors = {length: np.exp(-1j * dt * length * kinetic) for length in drifts}
 
     def loop(psi, trap, factors):
         def kick(psi, length):
-            angle = -dt * length * (trap + workload.beta * (psi.real**2 + psi.imag**2))
+            angle = -dt * length * (trap + beta * (psi.real**2 + psi.imag**2))
             return psi * jax.lax.complex(xp.cos(angle), xp.sin(angle))
 
         def step(_, psi):  # the last kick is merged with the next step's first
@@ -40,8 +40,15 @@ def _dynamics(jax, workload, setting):
                 psi = kick(xp.fft.ifftn(factors[drift] * xp.fft.fftn(psi)), length)
             return psi
 
-        return kick(jax.lax.fori_loop(0, setting.steps, step, kick(psi, kicks[0])), -kicks[0])
+        return kick(jax.lax.fori_loop(0, steps, step, kick(psi, kicks[0])), -kicks[0])
 
+    return loop, factors
+
+
+def _dynamics(jax, workload, setting):
+    mesh, trap, kinetic = fourier_tables(workload.dim, setting)
+    dt = workload.duration / setting.steps
+    loop, factors = split_steps(jax, setting.method, workload.beta, dt, setting.steps, kinetic)
     return loop, (workload.start(*mesh), trap, factors)
 
 

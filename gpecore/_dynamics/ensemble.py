@@ -4,6 +4,7 @@ Members are added up in the order of their indices, so no bit depends on who ran
 """
 
 import inspect
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -201,6 +202,8 @@ def ensemble(
             raise ValueError(
                 "executor must be a concurrent.futures executor, and comes without comm"
             )
+        if inspect.ismodule(xp := options.get("xp")) and xp.__name__ in sys.modules:
+            options["xp"] = xp.__name__  # which can be sent to another process
         member = partial(_member, eq, start, t_final, {"threads": 1} | options, key)
         if ranks.team:
             ranks.team.meet((eq, t_final, count, key, sorted(options)))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from gpecore._arrays.library import library_for
 from gpecore._base import checks, limits
 from gpecore._base.blas import serial_blas
 from gpecore._base.precision import SINGLE, check_range, is_single
@@ -65,6 +66,8 @@ def evolve(
     rng: Seed = None,
     max_seconds: float | None = None,
     dtype: DTypeLike = np.complex128,
+    xp: Any = None,
+    device: Any = None,
 ) -> Evolution:
     """Evolve a state from ``state.t`` to `t_final`, forwards or backwards.
 
@@ -119,6 +122,11 @@ def evolve(
     dtype : np.complex128 or np.complex64
         The precision of the steps. States and observables are in double precision either way.
         With ``np.complex64`` the default `tol` is 1e-4, and one that rounding forbids is refused.
+    xp : module or str, optional
+        An array library that takes the steps, or its name: ``cupy``, ``torch`` or ``jax.numpy``.
+        The state stays with it between the saved times. Results are NumPy's all the same.
+    device : optional
+        One of that library's, as in ``xp=torch, device="cuda"``.
 
     Returns
     -------
@@ -157,7 +165,10 @@ def evolve(
         if task.single:
             peak = float(model.slab.total(np.abs(state.psi).max(), "MAX"))
             check_range(SINGLE, [peak * peak], "the state's density")
-        options = checked_options(callback, progress, threads, checkpoint, ranks, max_seconds)
+        library = library_for(xp, device, task.single)
+        options = checked_options(
+            callback, progress, threads, checkpoint, ranks, max_seconds, library
+        )
         checkpoint = options.checkpoint
         observers = checked_observers(observe)
         run_id = os.urandom(8).hex()

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from gpecore._arrays.library import library_for
 from gpecore._base.blas import serial_blas
 from gpecore._base.team import Team, team_of
 from gpecore._dynamics.following import run_for
@@ -39,6 +40,8 @@ def resume(
     threads: int | None = None,
     comm: Any = None,
     max_seconds: float | None = None,
+    xp: Any = None,
+    device: Any = None,
 ) -> Evolution:
     """Finish the run in a checkpoint, and go on keeping that checkpoint.
 
@@ -52,7 +55,7 @@ def resume(
     path : str or path-like
     observe : mapping, optional
         The run's `observe` again, if it had one.
-    callback, progress, threads, comm, max_seconds
+    callback, progress, threads, comm, max_seconds, xp, device
         As for `evolve`. A run on a split basis is split again over `comm`, whatever its size.
 
     Returns
@@ -85,7 +88,10 @@ def resume(
             states = stored_for(
                 model.basis, so_far.states.folder, run_id, len(so_far.times), ranks.leads
             )
-        options = checked_options(callback, progress, threads, checkpoint, ranks, max_seconds)
+        library = library_for(xp, device, task.single)
+        options = checked_options(
+            callback, progress, threads, checkpoint, ranks, max_seconds, library
+        )
         recorder = Recorder(model, observers, states, so_far.observables)
         run = run_for(model, task, ranks)(model, task, options, recorder, stored.at, run_id)
         return run.finish(state)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gpecore._arrays.library import Library
 from gpecore._base import checks, machine
 from gpecore._base.errors import ConvergenceError, InstabilityError
 from gpecore._base.pace import Pace, TimeUp
@@ -23,7 +24,7 @@ from gpecore._dynamics.propagators.base import PAUSE_SECONDS, Method, Propagator
 from gpecore._dynamics.propagators.choice import propagator_for
 from gpecore._dynamics.ranks import Ranks
 from gpecore._dynamics.runaway import warn_of_runaway
-from gpecore._dynamics.stepping import FixedSteps, Pause
+from gpecore._dynamics.stepping import NEVER, FixedSteps, Pause
 from gpecore._dynamics.timeline import Timeline
 from gpecore._dynamics.watch import watch_for
 from gpecore._files.checkpoint import Checkpoint, write_checkpoint
@@ -51,6 +52,7 @@ class Options:
     checkpoint: Checkpoint | None
     ranks: Ranks
     pace: Pace
+    library: Library | None
 
 
 def checked_options(
@@ -60,7 +62,10 @@ def checked_options(
     checkpoint: object,
     ranks: Ranks,
     max_seconds: float | None,
+    library: Library | None,
 ) -> Options:
+    if library and ranks.team:
+        raise ValueError("xp cannot share a run among ranks: give it a whole basis, and no comm")
     if callback is not None:
         checks.function("callback", callback, "of the state")
     if isinstance(checkpoint, str | os.PathLike):
@@ -70,7 +75,8 @@ def checked_options(
     if threads is None and ranks.team:
         threads = 1  # the ranks may share a node
     pace = Pace(max_seconds, lambda found: ranks.total(found) > 0)
-    return Options(callback, checks.flag("progress", progress), threads, checkpoint, ranks, pace)
+    progress = checks.flag("progress", progress)
+    return Options(callback, progress, threads, checkpoint, ranks, pace, library)
 
 
 class Run:
@@ -197,6 +203,8 @@ class Run:
             at.noise_key,
             at.parities,
             self.task.single,
+            self._options.library,
+            self._watch is not None,
         )
         self._propagator = propagator_for(model, method)
         return self._propagator.start(state, at)
@@ -318,7 +326,7 @@ class Run:
         if at.next_dt and (not at.checked_step or 8 * at.next_dt > self._duration):
             count = min(count, at.checked_step + 1)  # a few steps may be all that the run takes
         self._state = None
-        pause = Pause(count, span)
+        pause = NEVER if self._propagator.is_remote else Pause(count, span)
         self._take_steps(target, target, pause)
         if at.t != target and pause.is_due(at):
             self._check_basis()
@@ -346,21 +354,29 @@ class Run:
         answer = callback(self.state) if callback else None
         return self._options.ranks.total(answer is True or answer is np.True_) > 0
 
+    def _check_collapse(self, state: State) -> None:
+        if not self._may_collapse:
+            return
+        if is_collapsing(self.model, self._resolved, state, self._recorder.energy_parts):
+            raise InstabilityError(
+                f"the cloud collapses soon after t = {self._resolved.t:g}, to a point that "
+                "this basis cannot hold. Stop earlier or weaken the attraction; or, if it "
+                "should stay finite, use a finer basis.",
+                self._resolved,
+            )
+        if state.tail <= LARGEST_TAIL:
+            self._resolved = state
+
     def _check_basis(self) -> None:
         if self.model.local_slopes:
             check_blow_up(self._model_on(self.state.basis), self.state, self.task.t_start)
-        if self._watch and self._may_collapse:
-            if is_collapsing(self.model, self._resolved, self.state, self._recorder.energy_parts):
-                raise InstabilityError(
-                    f"the cloud collapses soon after t = {self._resolved.t:g}, to a point that "
-                    "this basis cannot hold. Stop earlier or weaken the attraction; or, if it "
-                    "should stay finite, use a finer basis.",
-                    self._resolved,
-                )
-            if self.state.tail <= LARGEST_TAIL:
-                self._resolved = self.state
         if self._watch:
-            self._watch.check(self.state)
+            state = self.state
+            for earlier in self._propagator.suspects() if self._propagator else ():
+                self._check_collapse(earlier)
+                self._watch.note(earlier)
+            self._check_collapse(state)
+            self._watch.check(state)
         self.at.checked_at, self.at.checked_step = self.at.t, self.at.stats.steps
 
     def _checkpoint(self, now: bool = False) -> None:

@@ -18,7 +18,7 @@ from gpecore._base.precision import is_single
 from gpecore._base.seeds import Seed, key_from
 from gpecore._base.types import Complexes
 from gpecore._dynamics.propagators.base import Method
-from gpecore._dynamics.propagators.choice import propagator_for
+from gpecore._dynamics.propagators.choice import compiled_propagator_for
 from gpecore._dynamics.ranks import Ranks
 from gpecore._dynamics.stepping import unstable
 from gpecore._physics.equation import Equation, beta_shape, leading_shape
@@ -26,7 +26,7 @@ from gpecore._physics.model import Model
 from gpecore._physics.ramps import checked_beta, shape_of_beta
 from gpecore._physics.terms.base import Profile, check_terms, parts_from
 from gpecore._physics.terms.potential import potential_for
-from gpecore._plan.plan import check_scheme
+from gpecore._plan.plan import check_fixed_step, check_scheme
 from gpecore._results.task import check_clock, latest_time
 from gpecore._schemes.scheme import Scheme
 from gpecore._space.basis import Basis, marked
@@ -73,11 +73,7 @@ class Stepper:
         self._team = model.slab.team
         self._scheme = check_scheme(model, scheme)
         self._threads = threads
-        self._dt = checks.real("dt", dt)
-        if self._dt == 0:
-            raise ValueError("dt must not be zero: give the length of a step")
-        if self._dt < 0 and model.irreversible:
-            raise ValueError(f"dt must be positive: {model.irreversible} cannot run backwards")
+        self._dt = check_fixed_step(model, checks.real("dt", dt))
         single = is_single(dtype)
         self._dtype = np.dtype(np.complex64 if single else np.complex128)
         if self._team:
@@ -85,7 +81,7 @@ class Stepper:
         key = key_from(rng, bool(model.noise))
         method = Method(scheme, False, threads, Ranks(), key, (), single)
         with serial_blas:
-            self._propagator = propagator_for(model, method)
+            self._propagator = compiled_propagator_for(model, method)
             self._engine = self._propagator.advancer(self._dt)  # the C interface knows this name
         self._shape = model.psi_shape
         self._rng = rng

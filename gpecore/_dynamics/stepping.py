@@ -19,6 +19,8 @@ class Pause(NamedTuple):
 
     def _time_left(self, at: Position) -> tuple[float, float]:
         """Until the span and the interval end. Both are a little short, against rounding."""
+        if self.span == math.inf:
+            return math.inf, math.inf
         since = abs(at.t - at.checked_at)
         return 0.999 * self.span - since, 0.999 * (at.check_interval or math.inf) - since
 
@@ -30,6 +32,9 @@ class Pause(NamedTuple):
         usual, urgent = self._time_left(at)
         usual = max(usual / dt, self.steps - (at.stats.steps - at.checked_step))
         return math.ceil(max(1, min(usual, urgent / dt, 2.0**62)))
+
+
+NEVER = Pause(0, math.inf)
 
 
 def unstable(state: State | None, t: float, dt: float) -> InstabilityError:

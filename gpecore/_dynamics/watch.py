@@ -51,6 +51,11 @@ class Watch:
             at.basis_error = max(at.basis_error, self._inherited.error if self._inherited else 0.0)
         self._note(state, self._error(state, at.open_axes))
 
+    def note(self, state: State) -> None:
+        """The same for an earlier state, which has no say in when the next check is."""
+        error = self._in_motion(state, self._at.open_axes or ())
+        self._note(state, after_losses(self._model, state, error, self._at.reference_mass))
+
     def _error(self, state: State, open_axes: tuple[int, ...]) -> BasisError:
         at = self._at
         error = self._in_motion(state, open_axes)

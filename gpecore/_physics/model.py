@@ -27,7 +27,7 @@ from gpecore._physics.parts.momentum_coupling import MomentumCoupling
 from gpecore._physics.parts.reservoir import Dissipation, ModeCutoff, ThermalNoise
 from gpecore._physics.parts.spin_exchange import SpinExchange, spin_matrices
 from gpecore._physics.round_profile import symmetry_broken
-from gpecore._physics.terms.base import fit_any_basis, parts_from
+from gpecore._physics.terms.base import fit_any_basis, is_control, parts_from
 from gpecore._space.accepting import whole_or_split
 from gpecore._space.axis import modes_of
 from gpecore._space.basis import Basis, is_chosen, refuse_split, slab_of
@@ -128,6 +128,15 @@ class Parts:
         """All that depends on time, as fields."""
         uniform = [Field(None, each) for part in self.parts for each in part.uniform_strengths()]
         return [field for field in self.profiles + uniform if not field.static]
+
+    @property
+    def controls(self) -> list[Amplitude]:
+        """The amplitudes that a caller may replace, in the order of their terms."""
+        pairs = zip(self.eq.terms, self.by_term, strict=False)
+        fields = (
+            f for term, parts in pairs if is_control(term) for p in parts for f in p.profiles()
+        )
+        return [field.strength for field in fields if callable(field.strength)]
 
     @property
     def static(self) -> bool:

@@ -69,6 +69,14 @@ def check_scheme(model: Model, scheme: object, imaginary: bool = False) -> Schem
     return scheme
 
 
+def check_fixed_step(model: Model, dt: float) -> float:
+    if dt == 0:
+        raise ValueError("dt must not be zero: give the length of a step")
+    if dt < 0 and model.irreversible:
+        raise ValueError(f"dt must be positive: {model.irreversible} cannot run backwards")
+    return dt
+
+
 def rate_and_level(model: Model) -> tuple[complex, float]:
     """Real time has ψ_t = -rate (H - level) ψ.
 

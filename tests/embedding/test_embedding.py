@@ -102,7 +102,7 @@ def test_reprs_are_short():
 
 def test_nothing_is_public_by_accident():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    for module in (gp, gp.analysis, gp.schemes, gp.units, gp.plot):
+    for module in (gp, gp.analysis, gp.arrays, gp.schemes, gp.units, gp.plot):
         names = {name for name in vars(module) if not name.startswith("_")} - {"capi", "include"}
         assert names == set(module.__all__) - {"__version__"}
         for name in names:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from gpecore import _engine
+from gpecore._arrays.library import Library
 from gpecore._dynamics.ranks import Ranks
 from gpecore._physics.model import Model
 from gpecore._plan.clock import Clock
@@ -24,6 +25,8 @@ class Method(NamedTuple):
     noise_key: int = 0
     parities: tuple[int, ...] = ()  # that the state has, and may be held by
     single: bool = False  # precision
+    library: Library | None = None  # that takes the steps, in place of the compiled engine
+    is_watched: bool = False  # whether the run will ask for `suspects`
 
 
 class Propagator(ABC):
@@ -32,6 +35,7 @@ class Propagator(ABC):
     clock: Clock  # which keeps the times of its terms on the right side of each break
     order: int | None  # of its estimates of the error. None if that follows the `level`
     has_fast_phases = False  # whether it takes exactly some phases that no step need resolve
+    is_remote = False  # whether its state is on a device, and should be read only at saved times
     spoilt = False  # whether a failure has lost the last whole step
     fault: tuple[float, Exception] | None = None  # the last that spoilt an attempt, and its time
 
@@ -65,14 +69,6 @@ class Propagator(ABC):
     def accept(self) -> bool:
         """Make that step the state, unless its mass has run away."""
 
-    @abstractmethod
-    def advancer(self, dt: float) -> _engine.Advancer:
-        """What steps a caller's array in place, for `Stepper` and the C interface."""
-
-    @abstractmethod
-    def change_to(self, model: Model) -> bool:
-        """Go on with other fields or another beta. False while another thread is stepping."""
-
     @property
     @abstractmethod
     def flows(self) -> int:
@@ -92,3 +88,19 @@ class Propagator(ABC):
 
     def check_step(self, t: float, dt: float) -> None:  # noqa: B027
         """Warn if the fixed step that ended a run at t was too long, where nothing else would."""
+
+    def suspects(self) -> list[State]:
+        """If it `is_remote`, the states since the last call that looked worst for the basis."""
+        return []
+
+
+class CompiledPropagator(Propagator):
+    """One that can step a caller's own array too."""
+
+    @abstractmethod
+    def advancer(self, dt: float) -> _engine.Advancer:
+        """What steps a caller's array in place, for `Stepper` and the C interface."""
+
+    @abstractmethod
+    def change_to(self, model: Model) -> bool:
+        """Go on with other fields or another beta. False while another thread is stepping."""

@@ -10,7 +10,7 @@ import numpy as np
 from gpecore import _engine
 from gpecore._base.errors import warn_caller
 from gpecore._base.types import Complexes
-from gpecore._dynamics.propagators.base import PAUSE_SECONDS, Method, Propagator
+from gpecore._dynamics.propagators.base import PAUSE_SECONDS, CompiledPropagator, Method
 from gpecore._physics.model import Model
 from gpecore._plan.mode_plan import ModePlan
 from gpecore._plan.plan import LARGEST_DRIFT
@@ -25,7 +25,7 @@ LEAST_KEPT_MASS = 0.5  # the share of a start that may lie below the cutoff with
 ESTIMATE_FACTOR = 6.0
 
 
-class ProjectedPropagator(Propagator):
+class ProjectedPropagator(CompiledPropagator):
     """Of a scheme it uses only the order. With `comm`, each rank makes the whole run."""
 
     order = HIGHEST_RUNGE_KUTTA_ORDER - 1

@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from gpecore import _engine
-from gpecore._dynamics.propagators.base import Method, Propagator
+from gpecore._dynamics.propagators.base import CompiledPropagator, Method
+from gpecore._dynamics.propagators.recipes import (
+    flows_in_step,
+    largest_recipe,
+    relative_errors,
+    worst_errors,
+)
 from gpecore._physics.model import Model
 from gpecore._physics.sector import Sector
 from gpecore._physics.undefined import UndefinedTerm
@@ -13,37 +19,22 @@ from gpecore._plan.plan import Plan
 from gpecore._plan.program import Program
 from gpecore._results.task import Position
 from gpecore._schemes.estimators import (
-    HIGHEST_LEVEL,
-    flows_at_level,
     recipe_at_level,
-    recipe_with_estimates,
 )
-from gpecore._schemes.scheme import recipe_of
 from gpecore._space.states import State, stack_of
 
 LARGEST_KEPT_PLAN = 2**23  # values
-# A step is a change of the state, so what is left of a mass that falls by more than this is
-# mostly that change's rounding.
-DEEPEST_FALL = 1e-4
 # Chains run as wholes, and not as differences from the state, if a step may have an error of this
 # many roundings of each. They make about two.
 WHOLE_CHAIN_ROUNDING = 20.0
-# Errors are relative to each component down to this share of the norm, but are never asked to be
-# below this many roundings of the whole.
-FAINTEST_COMPONENT = 1e-8
-FAINT_ROUNDING = 100.0
 
 
-class SplittingPropagator(Propagator):
+class SplittingPropagator(CompiledPropagator):
     def __init__(self, model: Model, method: Method) -> None:
         scheme = self._scheme = method.scheme
         self._ranks = method.ranks
-        if scheme is None:
-            recipe = recipe_at_level(HIGHEST_LEVEL)
-        else:
-            recipe = recipe_with_estimates(scheme) if method.by_tolerance else recipe_of(scheme)
-        self._recipe = self._ranks.share(recipe)
-        self._by_tolerance = method.by_tolerance
+        self._recipe = self._ranks.share(largest_recipe(method))
+        self._method = method
         self._programs: dict[int, Program] = {}
         sector = Sector(model.basis, method.parities)
         shared = self._ranks.shares_chains
@@ -91,11 +82,9 @@ class SplittingPropagator(Propagator):
         engine.whole_chains = allowed > self._rounding * program.magnification
         mass, *squares = self._tried(t) or [math.nan] * (1 + program.estimates)
         if self._plan.model.local_slopes and math.isfinite(mass):
-            return self._worst_component(len(squares), allowed)
-        size = min(engine.mass, mass) if engine.may_lose else engine.mass
-        if not math.isfinite(mass) or size < DEEPEST_FALL * engine.mass > 1e-250:
-            return [math.inf] * len(squares)
-        return [math.sqrt(square / (size or 1)) for square in squares]
+            sums = self._plan.squares_by_component()[:, : 1 + len(squares)]
+            return worst_errors(sums, allowed, self._method.single)
+        return relative_errors(engine.mass, mass, squares, engine.may_lose)
 
     def _tried(self, t: float) -> list[float] | None:
         """None if a term is not defined on the way, which a shorter step may avoid."""
@@ -113,17 +102,6 @@ class SplittingPropagator(Propagator):
             self.fault = t, error.with_traceback(None)
             return None
         return sums
-
-    def _worst_component(self, estimates: int, allowed: float) -> list[float]:
-        """Each error, relative to the component in which it is largest.
-
-        Gain may make a faint one the brightest. But it may carry the others' rounding errors.
-        """
-        sums = self._plan.squares_by_component()
-        rounding = FAINT_ROUNDING * float(np.finfo(self._plan.layout.dtype).eps) / allowed
-        least = min(max(FAINTEST_COMPONENT, rounding), 1.0) ** 2 * sums[:, 0].sum()
-        sizes = np.maximum(sums[:, :1], least or 1.0)
-        return list(np.sqrt(sums[:, 1 : 1 + estimates] / sizes).max(axis=0).tolist())
 
     def accept(self) -> bool:
         return self._engine.accept()
@@ -145,9 +123,7 @@ class SplittingPropagator(Propagator):
         return self._engine.flows
 
     def step_flows(self, level: int) -> int:
-        if self._scheme is None:
-            return flows_at_level(level)
-        return self._scheme.flows * (2 if self._by_tolerance else 1)
+        return flows_in_step(self._method, level)
 
     def flows_elsewhere(self) -> int:
         return self._ranks.total(self.flows) - self.flows if self._ranks.shares_chains else 0

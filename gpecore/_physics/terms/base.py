@@ -36,6 +36,7 @@ class Term:
     _why_not_on_spinor: ClassVar[str] = ""  # why not, if it cannot act on a spinor
     _remedy_at_rest: ClassVar[str] = ""  # what to do about it, if it has no states of rest
     _strengths: ClassVar[tuple[str, ...]] = ()  # the arguments that may be functions of time
+    _is_control: ClassVar[bool] = False  # whether a caller may replace its amplitude, step by step
     _needs_waves: ClassVar[bool] = False  # whether every axis must be a Fourier axis
 
     def _check(self, dim: int, components: int) -> None:
@@ -195,6 +196,10 @@ def check_terms_at_rest(terms: Sequence[Term]) -> None:
                 remedy = remedy or f"Give its {name} at the start."
         if remedy:
             raise ValueError(f"eq has the term {term}, which makes no sense at rest. {remedy}")
+
+
+def is_control(term: Term) -> bool:
+    return term._is_control
 
 
 def needs_waves(terms: Sequence[Term]) -> bool:

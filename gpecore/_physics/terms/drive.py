@@ -30,6 +30,7 @@ class Drive(Term):
     amplitude: Callable[[float], float]
     component: int | None = None
 
+    _is_control = True
     _remedy_at_rest = "Leave it out, or give its value at the start as a Potential."
 
     def __post_init__(self) -> None:
