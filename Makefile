@@ -11,7 +11,7 @@ COUNT ?= 200
 SET ?= judge
 COMPILED_FROM := setup.py src_pyx gpecore/include $(wildcard gpecore/*.pxd)
 
-.PHONY: demo test test-all test-wide random-problems lint build wheel docs examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
+.PHONY: demo test test-all test-wide test-arrays test-gpu random-problems lint build wheel docs examples pictures paper bench bench-smoke bench-peers bench-compare sanitize clean
 
 demo: build
 	awk '/^```python/ {inside = 1; next} inside && /^```/ {exit} inside' README.md | $(BIN)/python -
@@ -19,7 +19,7 @@ demo: build
 test: build $(VENV)/test.installed
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2
 
-test-all: test test-wide
+test-all: test test-wide test-arrays
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2 -m slow
 
 # The kernels with AVX-512's 8 doubles or 16 floats in a vector, on any processor.
@@ -31,6 +31,19 @@ test-wide: build $(VENV)/test.installed
 	cd build/wide/lib && OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -p no:benchmark \
 		--numprocesses 2 -m "" -k "not avx" $(addprefix tests/dynamics/test_,kernels.py single.py formulas.py) \
 		$(addprefix tests/physics/test_,local_matrix.py losses.py) tests/stationary/test_kernels_at_rest.py
+
+# On the CPU. JAX and PyTorch each get processes of their own.
+test-arrays: build $(VENV)/test.installed $(VENV)/arrays.installed
+	for library in jax torch; do \
+		XP=$$library $(BIN)/python -m pytest -q -p no:benchmark --numprocesses 2 -m "" tests/arrays && \
+		XP=$$library $(BIN)/python -m pytest -q bench/test_arrays.py --benchmark-disable || exit; done
+
+# Install the library first, into .venv. As in: make test-gpu XP=torch DEVICE=cuda
+test-gpu: build $(VENV)/test.installed
+	test -n "$(XP)" || { echo "give XP=cupy, XP=torch or XP=jax"; exit 1; }
+	$(PIP) array-api-compat
+	$(BIN)/python -m pytest -q -p no:benchmark -m "" tests/arrays
+	$(BIN)/python -m pytest -q bench/test_arrays.py --tb=line --benchmark-columns=min,median
 
 # The twin's solutions take most of the time, so they are kept.
 random-problems: build $(VENV)/test.installed
@@ -58,7 +71,7 @@ wheel: $(VENV)/wheel.installed
 docs: build $(VENV)/docs.installed
 	$(BIN)/mkdocs build --strict
 
-examples: build $(VENV)/test.installed
+examples: build $(VENV)/test.installed $(VENV)/arrays.installed
 	for script in $(filter-out examples/paper.py,$(wildcard examples/*.py)); do \
 		$(BIN)/python $$script || exit; done
 

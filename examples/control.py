@@ -17,7 +17,7 @@ import gpecore as gp
 
 jax.config.update("jax_enable_x64", True)
 TRAP = {2: 65.8392, 4: 97.6349, 6: -15.385}  # the coefficient of each power of x
-BETA, MASS, DT, STEPS, SINES = 1.8299, 1 / (2 * 0.36537), 0.002, 625, 30
+BETA, MASS, DT, STEPS, SINES = 1.8299, 1 / (2 * 0.36537), 0.002, 625, 40
 
 basis = gp.Basis(gp.Fourier(256, (-2, 2)))
 trap = gp.Potential(lambda x: sum(size * x**power for power, size in TRAP.items()))
@@ -30,12 +30,14 @@ drives = [gp.Drive(lambda x, k=k: x**k, lambda t: 0.0) for k in range(1, 6)]
 shaken = gp.Equation(1, BETA, 0, [trap, *drives], atomic_masses=[MASS])
 advance = gp.arrays.propagator(shaken, basis, gp.schemes.strang(), DT, jnp)
 times = DT * (np.arange(STEPS) + 0.5)
-sines = np.sin(np.pi * np.outer(times / (STEPS * DT), np.arange(1, SINES + 1))) / 100
+sines = 0.05 * np.sin(np.pi * np.outer(times / (STEPS * DT), np.arange(1, SINES + 1)))
 
 
 def amplitudes(u):
     rows = [
-        sum(size * comb(power, k) * (-u) ** (power - k) for power, size in TRAP.items() if power > k)
+        sum(
+            size * comb(power, k) * (-u) ** (power - k) for power, size in TRAP.items() if power > k
+        )
         for k in range(1, 6)
     ]
     return jnp.stack(rows, axis=1)
@@ -50,12 +52,14 @@ def infidelity(weights):
 
 def note(intermediate_result):
     history.append(intermediate_result.fun)
-    if history[-1] < 1e-4:
+    if history[-1] < 5e-4:
         raise StopIteration
 
 
-history, guess = [], 10 * np.eye(SINES)[0]
-found = minimize(infidelity, guess, jac=True, method="L-BFGS-B", callback=note)
+history, guess = [], np.eye(SINES)[4]  # near the resonance
+found = minimize(
+    infidelity, guess, jac=True, method="L-BFGS-B", callback=note, options={"maxcor": 40}
+)
 print(f"infidelity below 1e-3: {found.fun < 1e-3}, after {len(history)} iterations")
 
 path = sines @ found.x
@@ -66,7 +70,7 @@ figure, axes = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained", width
 moments = np.linspace(0, STEPS * DT, len(film))
 image = axes[0].pcolormesh(moments, basis.nodes[0], np.abs(film).T ** 2, cmap="magma")
 axes[0].plot(times, path, "c", label="the trap's centre")
-axes[0].set(xlabel="t", ylabel="x", ylim=(-0.8, 0.8))
+axes[0].set(xlabel="t", ylabel="x", ylim=(-1, 1))
 axes[0].legend(loc="lower left")
 figure.colorbar(image, label=r"$|\psi|^2$")
 axes[1].semilogy(np.arange(1, len(history) + 1), history)

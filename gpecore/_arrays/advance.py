@@ -57,6 +57,12 @@ class Advance:
             )
         return given if given.dtype == dtype else library.xp.astype(given, dtype)
 
+    def _plain(self, number: Any) -> Any:
+        """A scalar of the library as Python's, unless a transformation is following it."""
+        is_followed = self._library.is_traced(number) or getattr(number, "requires_grad", False)
+        is_scalar = getattr(number, "ndim", None) == 0 and not is_followed
+        return number.item() if is_scalar and hasattr(number, "item") else number
+
     def _round(
         self,
         count: int | None,
@@ -118,6 +124,7 @@ class Advance:
     def __call__(self, psi: Tensor, steps: Any, t: Any, amplitudes: Tensor) -> Tensor:
         library, model, dt = self._library, self._model, self._dt
         psi = self._checked("psi", psi, library.complex)
+        steps, t = map(self._plain, (steps, t))
         if tuple(psi.shape[-len(model.psi_shape) :]) != model.psi_shape:
             raise ValueError(f"psi has shape {tuple(psi.shape)}: it must end in {model.psi_shape}")
         count = None if library.is_traced(steps) else checks.integer("steps", steps, 0)

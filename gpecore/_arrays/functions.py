@@ -11,10 +11,10 @@ def density(library: Library, psi: Tensor) -> Tensor:
 
 
 def turn_minus_one(library: Library, angle: Tensor) -> Tensor:
-    """exp(i angle) - 1. The tangent of half the angle gives both parts in one call."""
-    tangent = library.xp.tan(0.5 * angle)
-    sine = 2 * tangent / (1 + tangent * tangent)
-    return library.join(-sine * tangent, sine)
+    """exp(i angle) - 1. A compiler takes the sine and the cosine of one angle in one call."""
+    half = 0.5 * angle
+    sine = library.xp.sin(half)
+    return library.join(-2 * sine * sine, 2 * sine * library.xp.cos(half))
 
 
 def exp_minus_one(library: Library, real: Tensor, imaginary: Tensor) -> Tensor:

@@ -4,6 +4,7 @@ import importlib
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -142,7 +143,10 @@ class _Jax(Library):
                 "xp is JAX, which would compute in single precision: call "
                 'jax.config.update("jax_enable_x64", True) first, or give dtype=np.complex64'
             )
-        device = jax.devices(device)[0] if isinstance(device, str) else device
+        try:
+            device = jax.devices(device)[0] if isinstance(device, str) else device
+        except RuntimeError as error:
+            raise ValueError(f"device {device!r} is none that JAX has: {error}") from error
         super().__init__(jax.numpy, device, single)
 
     def _uploaded(self, values: Array) -> Tensor:
@@ -185,21 +189,26 @@ class _Jax(Library):
         return self.put(table)
 
     def loop(self, body: Body, psi: Tensor, tables: Sequence[Tensor], count: Any) -> Tensor:
-        """In blocks of √count. A gradient keeps the start of each, and goes through it again."""
+        """In blocks of √count.
+
+        A gradient keeps the start of each block, and within one the start of each step. To take a
+        step again is quicker than to store what it made.
+        """
         jax = self._jax
         if self.is_traced(count):
             return jax.lax.fori_loop(0, count, lambda _, psi: body(psi), psi)
 
+        again = partial(jax.checkpoint, prevent_cse=False)
+        step = again(lambda psi, row: (body(psi, *row), None))
+
         def block(psi: Tensor, rows: Sequence[Tensor], length: int) -> Tensor:
-            return jax.lax.scan(lambda psi, row: (body(psi, *row), None), psi, rows, length)[0]
+            return jax.lax.scan(step, psi, rows, length)[0]
 
         length = max(math.isqrt(count), 1)
         blocks, rest = divmod(count, length)
         whole = [t[: blocks * length].reshape(blocks, length, *t.shape[1:]) for t in tables]
-        again = jax.checkpoint(
-            lambda psi, rows: (block(psi, rows, length), None), prevent_cse=False
-        )
-        psi = jax.lax.scan(again, psi, whole, blocks)[0]
+        outer = again(lambda psi, rows: (block(psi, rows, length), None))
+        psi = jax.lax.scan(outer, psi, whole, blocks)[0]
         return block(psi, [t[count - rest :] for t in tables], rest) if rest else psi
 
 

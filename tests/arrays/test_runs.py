@@ -106,7 +106,9 @@ def test_a_callback_may_change_what_a_function_reads():
     assert distance(result(**ON), result()) < 1e-12
 
 
-@pytest.mark.parametrize("how", [{"dt": 0.02}, pytest.param({"tol": 1e-4}, marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize(
+    "how", [{"dt": 0.02}, pytest.param({"tol": 1e-4}, marks=pytest.mark.slow)], ids=str
+)
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # NumPy's, behind the standard's library
 @unresolved
 def test_a_blow_up_is_an_instability(how):

@@ -15,6 +15,7 @@ SAYINGS = {
     "double_vortex": "it grows at 0.147; the spectrum says 0.147",
     "turbulence": "98 vortices at first",
     "reconnection": "lines: [2, 2, 1, 1]",
+    "control": "infidelity below 1e-3: True",
     "droplets": "74% of the atoms stay",
     "polaritons": "74 polaritons",
     "mixture": "the seeds led to",
@@ -35,6 +36,7 @@ SAYINGS = {
     "time_of_flight": "rms radii 30.630 and 14.285",
     "vortex_lattice": "7 found, total charge 7",
 }
+NEED_JAX = {"arrays"}  # which make test-all installs
 QUICK = {"mixture", "resolution", "roton", "solitons", "spin_mixing", "sweep", "time_of_flight"}
 
 
@@ -51,7 +53,14 @@ def output_of(arguments, folder, launcher=()):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem in NEED_JAX))
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_a_page_prints_what_it_says(page, tmp_path):
     code = "\n".join(blocks(page, "python"))
     lines = iter(output_of(["-c", code], tmp_path).splitlines())

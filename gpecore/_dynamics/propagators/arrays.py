@@ -116,7 +116,13 @@ class ArrayPropagator(Propagator):
         state = self._state(self._library.fetch(self._psi), t)
         with np.errstate(all="ignore"):
             if not self._is_sound(state.mass):
-                raise unstable(self._sound, self._sound.t, self._dt)
+                error = unstable(self._sound, self._sound.t, self._dt)
+                for part in (*self._model.local_energies, *self._model.local_slopes)[:1]:
+                    error.add_note(
+                        f"Or the {part.source}'s f is not finite on the way: go on from this "
+                        "error's state without xp, to be told where."
+                    )
+                raise error
         self._sound = state
         self._was_read = True
         return state
