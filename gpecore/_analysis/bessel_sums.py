@@ -24,7 +24,7 @@ SMALL_ANGLE = 1e-2  # below which a series spares the kernel its cancellation
 
 
 def images(counts: Sequence[int]) -> list[Reals]:
-    """How many points of a whole period each point of its first half stands for, along each axis."""
+    """For each axis, how many points of a period each point of its first half stands for."""
     halves = (np.pad(np.full(n - 2, 2.0), 1, constant_values=1) for n in counts)
     return [shaped(half, at) for at, half in enumerate(halves, -len(counts))]
 

@@ -16,7 +16,7 @@ from gpecore._space.waves import Waves, waves_on
 
 
 def _matrices(waves: Waves) -> tuple[Array, Array]:
-    """Those of a folded axis are cosines and sines on half its nodes: here, complex waves on all."""
+    """To complex waves and back. A folded axis has cosines and sines on half its nodes."""
     if not waves.folded:
         return waves.forward, waves.backward
     nodes = np.arange(waves.nodes)

@@ -1,4 +1,4 @@
-"""The linear flow. The host gives a few numbers for each length, and the device makes the tables."""
+"""The linear flow. From a few numbers that the host gives, the device makes the tables."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -113,7 +113,7 @@ class Kinetic(Diagonal):
 
 
 class Shear(Diagonal):
-    """exp(a p² / 2 + b q p + c q² / 2), for the momentum p of x or y, and the other's position q."""
+    """exp(a p² / 2 + b q p + c q² / 2), with the momentum p of x or y, and the other position q."""
 
     def __init__(
         self, library: Library, sector: Sector, axis: int, run: int, components: range

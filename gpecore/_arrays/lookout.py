@@ -13,7 +13,7 @@ TOP_SHARE = 1 / 8  # of an axis's modes, as in a state's tail
 
 
 class Lookout:
-    """It keeps the state with most of its mass in the top modes, and that with most at open ends."""
+    """It keeps the state with the most mass in the top modes, and that with most at open ends."""
 
     def __init__(self, library: Library, sector: Sector) -> None:
         self._library = library
@@ -50,7 +50,7 @@ class Lookout:
         self._times.append(t)
 
     def worst(self) -> list[tuple[Array, float]]:
-        """On the host, with their times, but for any that is the last seen. It then starts afresh."""
+        """The kept states and their times, unless they are the latest. It then starts afresh."""
         fetch = self._library.fetch
         kept = {int(fetch(index)): psi for _, psi, index in self._kept or ()}
         found = [(fetch(kept[k]), self._times[k]) for k in kept if k + 1 < len(self._times)]

@@ -1,4 +1,4 @@
-"""The pointwise flow. The host gives a row of numbers for each time, and the device does the rest."""
+"""The pointwise flow. For each time, the host gives the device one row of numbers."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -62,7 +62,7 @@ def _compact(plane: Reals) -> Reals:
 
 
 class ArrayPointwiseFlow(PointwiseOutline):
-    """A row has the amplitudes, the time, and then the numbers of each of its `_timed` functions."""
+    """A row has the amplitudes, the time, and then the numbers of each `_timed` function."""
 
     def __init__(
         self,
@@ -185,7 +185,10 @@ class ArrayPointwiseFlow(PointwiseOutline):
         return np.hstack([first.T, *(own.numbers(clock, times) for own in self._timed)])
 
     def halvings(self, rows: Reals | None, longest: float, unknown: Sequence[int] = ()) -> int:
-        """For the matrix in flows up to this length. Some columns, or all the rows, may be unknown."""
+        """How often the local matrix is halved before its series, in flows up to this length.
+
+        Some columns, or all the rows, may be unknown.
+        """
         norm = 0.0
         for entry in self._entries:
             source = self._sources[entry.source]

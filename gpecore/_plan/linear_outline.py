@@ -149,7 +149,7 @@ class LinearOutline(ABC, Generic[F]):
         return before, [(factor, 0.5) for group in groups[::-1] for factor in group]
 
     def repeats_of(self, spans: Complexes, omegas: Reals | float) -> Reals:
-        """The equal pieces into which each flow is cut, lest a rotation's shears stretch the state."""
+        """The equal pieces to cut each flow into, so that no shear stretches the state far."""
         if not self._model.rotation:
             return np.ones(len(spans))
         longest = longest_flow(float(np.abs(omegas).max()), self._turning_gamma)
@@ -161,7 +161,7 @@ class LinearOutline(ABC, Generic[F]):
         return repeats
 
     def _shears_of(self, span: complex, omega: float) -> list[list[Complexes]]:
-        """For x and y, and for each run: (a, b, c) of the shear exp(a p² / 2 + b q p + c q² / 2)."""
+        """For x and y, and each run: (a, b, c) of the shear exp(a p² / 2 + b q p + c q² / 2)."""
         trapped = shears(omega, self._turning_gamma, -1j * span)
         free = trapped if self._model.all_move else shears(omega, (0, 0), -1j * span)
         return [

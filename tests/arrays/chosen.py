@@ -1,4 +1,4 @@
-"""The library under test: that of XP and DEVICE, or else the standard's own, on a pretend device."""
+"""The library under test: that of XP and DEVICE, or the standard's own on a pretend device."""
 
 import importlib
 import os
