@@ -3,11 +3,16 @@
 GPECORE_OPENMP=0 builds without OpenMP. GPECORE_SANITIZE=1 builds with AddressSanitizer, UBSan
 and bounds checks. GPECORE_WIDE=1 builds one set of kernels, with the vectors of AVX-512 but without
 its instructions.
+
+For Windows the compiler is MinGW-w64's GCC, since Microsoft's has no vector extensions. To
+cross-compile, set CC to it, and GPECORE_WINDOWS_PYTHON to the folder of a Python for Windows whose
+version is that of the one that builds.
 """
 
 import multiprocessing
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -16,13 +21,21 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-if sys.platform in ("win32", "cygwin"):
-    sys.exit("gpecore cannot be built for Windows. Run `wsl --install`, and install it inside WSL.")
-
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
+
+WINDOWS_PYTHON = os.environ.get("GPECORE_WINDOWS_PYTHON")
+FOR_WINDOWS = sys.platform == "win32" or bool(WINDOWS_PYTHON)
+PYTHON_DIGITS = f"{sys.version_info.major}{sys.version_info.minor}"
+WINDOWS_COMPILE_FLAGS = ["-DMS_WIN64", "-DNDEBUG", "-Wno-unused", "-Wno-format"]
+# Each module carries OpenMP and the other runtimes of GCC, so that it needs no DLL beside it.
+WINDOWS_LINK_FLAGS = ["-static", "-pthread"]
+WINDOWS_LINK_FLAGS += ["-Wl,--wrap=pthread_key_delete"]  # see exit_guard.h
+# There GCC aligns the stack to 16 bytes only, yet spills wider vectors with moves that fault unless
+# they are aligned (its bug 54412). Assemblers from binutils 2.38 on can replace those moves.
+UNALIGNED_MOVES = "-Wa,-muse-unaligned-vector-move"
 
 SANITIZE = os.environ.get("GPECORE_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] * SANITIZE
@@ -130,9 +143,49 @@ class BuildWithOpenMP(build_ext):
         return True
 
 
+class BuildForWindows(BuildWithOpenMP):
+    """With MinGW-w64, on Windows itself or from another system."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.compiler = "mingw32"
+        if WINDOWS_PYTHON:
+            self.include_dirs = [str(Path(WINDOWS_PYTHON, "include"))]
+            self.library_dirs = [str(Path(WINDOWS_PYTHON, "libs"))]
+
+    def get_ext_filename(self, fullname: str) -> str:
+        return f"{Path(*fullname.split('.'))}.cp{PYTHON_DIGITS}-win_amd64.pyd"
+
+    def get_libraries(self, ext: Extension) -> list[str]:
+        return [f"python{PYTHON_DIGITS}"]
+
+    def run(self) -> None:
+        if not (os.environ.get("CC") or shutil.which("gcc")):
+            sys.exit(
+                "gpecore needs MinGW-w64's GCC to build, and there is no gcc on the PATH. Install "
+                "it from MSYS2 or WinLibs, or install one of gpecore's wheels, which need none."
+            )
+        super().run()
+
+    def build_extensions(self) -> None:
+        flags = [*WINDOWS_COMPILE_FLAGS]
+        if self.links([UNALIGNED_MOVES], []):
+            flags.append(UNALIGNED_MOVES)
+        else:
+            self.warn("building without AVX, which needs binutils 2.38: steps will be slower")
+            self.extensions[:] = [
+                module for module in self.extensions if not module.name.endswith(tuple(X86_SETS))
+            ]
+        for module in self.extensions:
+            module.extra_compile_args += flags
+            module.extra_link_args += WINDOWS_LINK_FLAGS
+        super().build_extensions()
+
+
 if __name__ == "__main__":
     setup(
-        cmdclass={"build_ext": BuildWithOpenMP},
+        cmdclass={"build_ext": BuildForWindows if FOR_WINDOWS else BuildWithOpenMP},
+        options={"bdist_wheel": {"plat_name": "win_amd64"}} if WINDOWS_PYTHON else {},
         ext_modules=cythonize(
             [
                 extension("kernels", f"{kind}_{name}", flags + KERNEL_FLAGS + precision)

@@ -21,7 +21,7 @@ def _docstrings():
 
 
 def _gallery_page(script):
-    source = script.read_text()
+    source = script.read_text("utf-8")
     pictures = sorted((ROOT / "docs" / "images").glob(f"{script.stem}*.png"))
     return "\n\n".join(
         [
@@ -36,15 +36,15 @@ def _gallery_page(script):
 def on_files(files, config):
     pages = {"api.md": _docstrings()}
     for name, page in (("README.md", "index.md"), ("CONTRIBUTING.md", "contributing.md")):
-        text = (ROOT / name).read_text().replace("(CONTRIBUTING.md)", "(contributing.md)")
+        text = (ROOT / name).read_text("utf-8").replace("(CONTRIBUTING.md)", "(contributing.md)")
         pages[page] = re.sub(r"\]\((LICENSE|CITATION.cff)\)", r"](../\1)", text).replace(
             "(docs/", "("
         )
     pages |= {f"gallery/{s.stem}.md": _gallery_page(s) for s in (ROOT / "examples").glob("*.py")}
     # Other files of the repository that the pages link to come along as plain text.
-    texts = [*pages.values(), *(page.read_text() for page in (ROOT / "docs").glob("*.md"))]
+    texts = [*pages.values(), *(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))]
     for path in re.findall(r"\]\(\.\./(?!examples|images)([^)]+)\)", "".join(texts)):
-        pages[f"source/{path}.txt"] = (ROOT / path).read_text()
+        pages[f"source/{path}.txt"] = (ROOT / path).read_text("utf-8")
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
     return files

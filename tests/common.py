@@ -13,6 +13,8 @@ import pytest
 import gpecore as gp
 
 ROOT = Path(__file__).parent.parent
+ON_WINDOWS = sys.platform == "win32"
+posix_only = pytest.mark.skipif(ON_WINDOWS, reason="it needs fork, ulimit, /proc or a C compiler")
 unresolved = pytest.mark.filterwarnings("ignore::gpecore.ResolutionWarning")
 
 
@@ -72,12 +74,19 @@ def measured_order(eq, state, scheme, duration, steps):
 def environment(**more):
     """For a subprocess that imports the same gpecore as this one."""
     path = os.pathsep.join([str(Path(gp.__file__).parent.parent), str(ROOT)])
-    return os.environ | {"PYTHONPATH": path, "MPLBACKEND": "Agg"} | more
+    return os.environ | {"PYTHONPATH": path, "MPLBACKEND": "Agg", "PYTHONUTF8": "1"} | more
 
 
 PREAMBLE = """
+import os, signal, sys
 import numpy as np
 import gpecore as gp
+
+def ctrl_c():
+    # On Windows, os.kill would end the process, and a console's event would reach pytest too.
+    if sys.platform == "win32":
+        return signal.raise_signal(signal.SIGINT)
+    os.kill(os.getpid(), signal.SIGINT)
 
 def lopsided(x, y):
     return np.exp(-((x - 0.4) ** 2 + (y + 0.2) ** 2) / 2 + 0.2j * x)
@@ -93,13 +102,19 @@ def run_python(code, *, launcher=(), cwd=None, timeout=120, preamble=PREAMBLE, *
         env=environment(**variables),
         cwd=cwd,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         timeout=timeout,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done
 
 
+def skip_without_mpi():
+    if ON_WINDOWS:
+        pytest.skip("MPI is not tested on Windows")
+
+
 def mpiexec(ranks):
+    skip_without_mpi()
     folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     return [shutil.which("mpiexec", path=folders), "-n", str(ranks)]

@@ -11,7 +11,8 @@ from contextlib import ExitStack, contextmanager
 from types import FrameType
 from typing import Any
 
-_SIGNALS = sorted(signal.valid_signals())
+from gpecore._base import system
+
 _handlers: dict[int, Callable[..., Any]] = {}  # the program's own, while they are set aside
 _pending: list[int] = []
 
@@ -58,7 +59,7 @@ def held_back() -> Iterator[None]:
         return
     with ExitStack() as undo:
         undo.callback(_finish)
-        for number in _SIGNALS:
+        for number in system.SIGNALS:
             handler = signal.getsignal(number)
             if callable(handler) and handler is not _note:
                 _handlers[number] = handler

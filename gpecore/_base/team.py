@@ -5,7 +5,6 @@ a flag raised, whichever it is, and so none is left waiting. Then they trade the
 """
 
 import functools
-import os
 import pickle
 import zlib
 from collections.abc import Iterator, Sequence
@@ -14,7 +13,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from gpecore._base import interrupts, machine
+from gpecore._base import interrupts, machine, system
 from gpecore._base.types import Array
 
 LONGEST_SUM = 2**30  # values in one call: MPI counts in 32 bits
@@ -75,7 +74,7 @@ class Team:
     def wait(self, requests: Sequence[Any]) -> None:
         """Wait for requests. MPI's own wait spins, which starves ranks that outnumber the cores."""
         while not self.mpi.Request.Testall(requests):
-            os.sched_yield()
+            system.yield_cpu()
 
     def _flags(self, failed: bool, code: int) -> Array:
         """Whether any rank has failed, the highest code, and the lowest one negated."""

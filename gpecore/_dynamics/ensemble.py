@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpecore._base import checks, limits
+from gpecore._base import checks, limits, system
 from gpecore._base.errors import HELD_WARNINGS, ConvergenceError, warn_caller
 from gpecore._base.progress import counter
 from gpecore._base.seeds import Seed, key_from
@@ -67,7 +67,7 @@ def _by_executor(member: Callable[[int], Any], count: int, executor: Any, most: 
         for index in range(count):
             while len(waiting) < min(most, count - index):
                 waiting.append(executor.submit(member, index + len(waiting)))
-            yield waiting.popleft().result()
+            yield system.result_of(waiting.popleft())
     finally:
         for future in waiting:
             future.cancel()

@@ -1,12 +1,14 @@
 """Replacing a file all at once or not at all, and keeping other writers from it."""
 
-import fcntl
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from gpecore._base import system
+from gpecore._base.errors import warn_caller
 
 
 class _DeferredErrorFile(io.FileIO):
@@ -47,11 +49,41 @@ def check_writable(path: Path) -> None:
         raise ValueError(f"path must name a plain file, and {path} is something else")
 
 
+def _stand_in(path: Path) -> Path:
+    """Where a run keeps its file while the system will not let it replace the one at `path`."""
+    return path.with_name(f".{path.name}.newer")
+
+
+def newest(path: Path) -> Path:
+    """The file that a run has written last for this path."""
+    return _stand_in(path) if _stand_in(path).is_file() else path
+
+
+def _replace_or_stand_in(partial: Path, path: Path) -> None:
+    """A run must not end because a viewer has its file open. A stand-in is always the newer."""
+    if newest(path) != path:
+        system.replace(partial, _stand_in(path))
+        with suppress(system.InUse):
+            system.replace(_stand_in(path), path, patient=False)
+        return
+    try:
+        system.replace(partial, path)
+    except system.InUse:
+        system.replace(partial, _stand_in(path))
+        warn_caller(
+            UserWarning(
+                f"{path} is open in another program, or read-only, so it is out of date. Until it "
+                f"is free the run writes {_stand_in(path).name}, where resume will look too"
+            )
+        )
+
+
 @contextmanager
 def replacing(path: Path, sole_writer: bool) -> Iterator[io.FileIO]:
     """A file beside `path` that takes its place once it is whole and on the disk.
 
-    A sole writer always uses one name for it, so that killed runs do not pile them up.
+    A sole writer is a run. It always uses one name for that file, so that killed runs do not pile
+    them up.
     """
     check_writable(path)
     partial = path.with_name(f".{path.name}.{'' if sole_writer else os.urandom(4).hex()}partial")
@@ -64,46 +96,24 @@ def replacing(path: Path, sole_writer: bool) -> Iterator[io.FileIO]:
                     reason = f"{file.error.strerror}; any earlier file is unchanged"
                     raise OSError(file.error.errno, reason, str(path))
             os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
-            os.chmod(partial, path.stat().st_mode)
-        os.replace(partial, path)
+        (_replace_or_stand_in if sole_writer else system.replace)(partial, path)
+    except system.InUse as error:
+        reason = "path is open or read-only, and stays unchanged: close it, or give another"
+        raise PermissionError(error.errno, reason, error.filename) from error
     finally:
         partial.unlink(missing_ok=True)
-    with suppress(OSError):  # not every file system can sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
 
 
 @contextmanager
 def reserved(path: Path, writes: bool) -> Iterator[None]:
-    """A block in which other runs are refused this path. The system frees the lock of a run that is
-    killed.
-    """
-    if not writes:
-        yield
-        return
-    check_writable(path)
-    marker = path.with_name(f".{path.name}.lock")
-    while True:
-        with marker.open("a") as file:
+    """A block in which other runs are refused this path."""
+    with ExitStack() as held:
+        if writes:
+            check_writable(path)
             try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+                held.enter_context(system.locked(path.with_name(f".{path.name}.lock")))
+            except system.InUse:
                 raise ValueError(
                     f"another run is keeping its checkpoint in {path}: give each run its own path"
                 ) from None
-            except OSError:
-                pass  # this file system has no locks
-            try:
-                current = os.path.samestat(os.fstat(file.fileno()), marker.stat())
-            except FileNotFoundError:
-                current = False
-            if current:  # or else its last holder removed it just now
-                try:
-                    yield
-                finally:
-                    marker.unlink(missing_ok=True)
-                return
+        yield

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpecore._base import checks, interrupts
-from gpecore._files.atomic import checked_path
+from gpecore._files.atomic import checked_path, newest
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._files.results import read_evolution, write_evolution
 from gpecore._files.states import StoredStates, read_basis, write_basis
@@ -82,6 +82,10 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], every_seconds: float = 60.0) -> None:
         self.path = checked_path(path)
         self.every_seconds = checks.non_negative("every_seconds", every_seconds)
+
+    def __reduce__(self) -> tuple[type, tuple[str, float]]:
+        """With the path as text, since one system's kind of `Path` cannot be made on another."""
+        return Checkpoint, (str(self.path), self.every_seconds)
 
     def __repr__(self) -> str:
         return f"Checkpoint({str(self.path)!r}, every_seconds={self.every_seconds:g})"
@@ -182,13 +186,13 @@ def _read_position(reader: Reader, so_far: Evolution) -> Position:
 
 @interrupts.held_back()
 def is_of_split_run(source: Path) -> bool:
-    with reading(source) as reader:
+    with reading(newest(source)) as reader:
         return reader.optional("run_split") is not None
 
 
 @interrupts.held_back()
 def read_checkpoint(source: Path, comm: Any = None) -> tuple[Checkpoint, Progress]:
-    with reading(source) as reader:
+    with reading(newest(source)) as reader:
         if reader.optional("run_t_final") is None:
             raise ValueError("it is no checkpoint: pass load(path) or its state to evolve")
         so_far = read_evolution(reader, source, comm)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpecore._base import limits, machine
+from gpecore._base import limits, machine, system
 from gpecore._base.types import Array
 from gpecore._base.version import __version__
 from gpecore._files.atomic import replacing
@@ -245,7 +245,7 @@ def reading(path: Path) -> Iterator[Reader]:
     size = path.stat().st_size
     if not path.is_file():
         raise ValueError(f"path must name a plain file, and {path} is something else")
-    with path.open("rb") as raw:
+    with system.opened(path, "rb") as raw:
         try:
             with h5py.File(raw, "r") as file:
                 reader = Reader(file, size, h5py)

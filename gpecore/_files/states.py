@@ -9,6 +9,7 @@ import numpy as np
 
 from gpecore._base import interrupts
 from gpecore._base.types import Array
+from gpecore._files.atomic import newest
 from gpecore._files.container import Reader, Writer, reading, writing
 from gpecore._space.axis import AXIS_KINDS, Axis, names_of
 from gpecore._space.basis import Basis, is_chosen, marked, slab_of
@@ -162,7 +163,7 @@ class StoredStates(Sequence[State]):
 
     @interrupts.held_back()
     def _read(self, index: int) -> State:
-        with reading(self.path(index)) as reader:
+        with reading(newest(self.path(index))) as reader:
             if reader.optional("run_id") != self._run_id:
                 raise ValueError("a later run with the same checkpoint path has overwritten it")
             if self.split:

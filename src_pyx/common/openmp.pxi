@@ -28,6 +28,9 @@ cdef extern from * nogil:
 
 ctypedef void (*Task)(void* job, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil
 
+cdef extern from "exit_guard.h":
+    pass
+
 cdef extern from "fork_guard.h":
     bint runtime_is_inherited()
 

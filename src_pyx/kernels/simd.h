@@ -11,6 +11,13 @@
 #endif
 #include "precision.h"
 
+/* MinGW's own sin reduces its angle by the x87's short pi, which is wrong for huge angles. That of
+   the system's C library is exact. */
+#ifdef __MINGW64__
+extern double (*__imp_sin)(double);
+#define sin(angle) __imp_sin(angle)
+#endif
+
 /* -DVECTOR_BYTES=64 checks the AVX-512 logic on a machine that lacks the instructions. */
 #ifndef VECTOR_BYTES
 #if defined(__AVX512F__)

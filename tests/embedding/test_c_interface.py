@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 
 import gpecore as gp
-from tests.common import environment, run_python
+from tests.common import environment, posix_only, run_python
 
+pytestmark = posix_only  # .ci/windows builds and runs the C program itself
 CONSUMERS = Path(__file__).parent / "consumers"
 CONFIG = sysconfig.get_config_vars()
-COMPILE = [*shlex.split(CONFIG["CC"]), f"-I{gp.get_include()}", f"-I{CONFIG['INCLUDEPY']}"]
+COMPILE = [*shlex.split(CONFIG.get("CC", "")), f"-I{gp.get_include()}", f"-I{CONFIG['INCLUDEPY']}"]
 
 
 @pytest.mark.slow

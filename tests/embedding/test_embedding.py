@@ -101,7 +101,7 @@ def test_reprs_are_short():
 
 
 def test_nothing_is_public_by_accident():
-    reference = (ROOT / "docs" / "reference.md").read_text()
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
     for module in (gp, gp.analysis, gp.arrays, gp.schemes, gp.units, gp.plot):
         names = {name for name in vars(module) if not name.startswith("_")} - {"capi", "include"}
         assert names == set(module.__all__) - {"__version__"}

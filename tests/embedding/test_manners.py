@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from tests.common import run_python
+from tests.common import posix_only, run_python
 
 
 def test_steppers_run_side_by_side_and_one_refuses_a_second_thread():
@@ -51,6 +51,7 @@ def test_advance_releases_the_gil():
     """)
 
 
+@posix_only
 def test_a_forked_child_works_after_the_parent_used_threads():
     run_python("""
         import os
@@ -69,19 +70,39 @@ def test_a_forked_child_works_after_the_parent_used_threads():
 
 def test_ctrl_c_leaves_a_whole_step_at_a_known_time():
     run_python("""
-        import os, signal, threading
+        import threading
         import pytest
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         stepper, psi = gp.Stepper(eq, basis, gp.schemes.strang(), 2**-7), start.psi.copy()
         calls = lambda: stepper.advance(psi, 10**12), lambda: gp.evolve(eq, start, 1e9, dt=0.01)
         for call in calls:
-            threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+            threading.Timer(0.1, ctrl_c).start()
             with pytest.raises(KeyboardInterrupt):
                 call()
         again, steps = start.psi.copy(), stepper.t * 2**7
         stepper.advance(again, int(steps))
         assert steps > 0 and (again == psi).all()
+    """)
+
+
+def test_ctrl_c_ends_the_wait_for_an_ensemble():
+    run_python("""
+        import threading
+        from concurrent.futures import ThreadPoolExecutor
+        import pytest
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        leave = threading.Event()
+
+        def member(rng):
+            threading.Timer(0.1, ctrl_c).start()
+            leave.wait()
+            return start
+
+        with pytest.raises(KeyboardInterrupt):
+            gp.ensemble(eq, member, 0.1, 1, rng=0, executor=ThreadPoolExecutor(1))
+        leave.set()
     """)
 
 

@@ -1,19 +1,22 @@
 """No run is lost: to Ctrl-C, to another run, or to the host's limits."""
 
 import os
+import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import gpecore as gp
 from gpecore import _engine
-from gpecore._base import limits
-from tests.common import ROOT, gaussian, run_python
+from gpecore._base import limits, system
+from tests.common import ON_WINDOWS, PREAMBLE, ROOT, environment, gaussian, posix_only, run_python
 
 needs_threads = pytest.mark.skipif(not _engine.openmp_version, reason="needs OpenMP")
 
 INTERRUPTS = """
-    import os, signal, threading, time
+    import threading, time
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
     run = gp.evolve(eq, start, 0.1, save_at=[0, 0.05, 0.1], keep_states=True)
@@ -24,7 +27,7 @@ INTERRUPTS = """
     )
     calls[0]()
     for attempt, delay in enumerate(np.random.default_rng(0).uniform(0, 0.03, TRIES)):
-        timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
+        timer = threading.Timer(delay, ctrl_c)
         try:
             timer.start()
             while not timer.finished.is_set():
@@ -58,6 +61,55 @@ def test_a_checkpoint_in_use_is_refused(tmp_path):
     assert gp.resume(eq, path).state.t == 1 and os.listdir(tmp_path) == ["run.nc"]
 
 
+def test_another_process_holds_a_checkpoint_until_it_is_killed(tmp_path):
+    hold = "lambda state: print(flush=True) or input()"
+    code = PREAMBLE + f"gp.evolve(eq, start, 0.5, checkpoint='run.nc', callback={hold})"
+    eq, pipes = gp.Equation(2, 2.0), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    command = [sys.executable, "-c", code]
+    with subprocess.Popen(command, cwd=tmp_path, env=environment(), **pipes) as other:
+        try:
+            other.stdout.readline()
+            with pytest.raises(ValueError, match="another run"):
+                gp.resume(eq, tmp_path / "run.nc")
+        finally:
+            other.kill()
+    assert gp.resume(eq, tmp_path / "run.nc").state.t == 0.5
+    assert os.listdir(tmp_path) == ["run.nc"]
+
+
+@pytest.fixture
+def viewer(monkeypatch):
+    """Opens a file as a viewer does on Windows, where it then cannot be replaced."""
+    if ON_WINDOWS:
+        monkeypatch.setattr(system, "PATIENCE", 0.05)
+        return lambda path: path.open("rb")
+    files, replace = {}, system.replace
+
+    def refusing(source, target, patient=True):
+        if target in files and not files[target].closed:
+            raise system.InUse(13, "it is open", str(target))
+        replace(source, target, patient)
+
+    monkeypatch.setattr(system, "replace", refusing)
+    return lambda path: files.setdefault(path, path.open("rb"))
+
+
+def test_a_viewer_costs_a_run_nothing(tmp_path, viewer):
+    eq, start, path = gp.Equation(1), gp.Basis.hermite(8).sample(gaussian), tmp_path / "run.nc"
+    how = {"save_at": [1, 2, 3], "checkpoint": gp.Checkpoint(path, 0), "dt": 0.5}
+    gp.evolve(eq, start, 3, callback=lambda state: True, **how)
+    with viewer(path):
+        with pytest.raises(PermissionError, match="unchanged"):
+            gp.save(path, start)
+        with pytest.warns(UserWarning, match="out of date") as caught:
+            gp.resume(eq, path, callback=lambda state: True)
+        assert len(caught) == 1 and gp.load(path).state.t == 1
+    seen = []
+    gp.resume(eq, path, callback=lambda state: seen.append(state.t))
+    assert seen == [3] and gp.load(path).state.t == 3 and os.listdir(tmp_path) == ["run.nc"]
+
+
+@posix_only
 @needs_threads
 def test_a_child_that_imports_after_its_parent_used_openmp():
     code = """
@@ -82,6 +134,7 @@ def test_pinning_does_not_hide_the_cpus(setting):
     assert f" {limits.cpus_allowed()} CPUs allowed" in shown
 
 
+@posix_only
 @needs_threads
 def test_a_count_of_threads_is_obeyed():
     run_python(
@@ -95,6 +148,7 @@ def test_a_count_of_threads_is_obeyed():
     )
 
 
+@posix_only
 def test_a_limit_on_memory_is_known():
     run_python("""
         import resource, pytest
@@ -107,6 +161,28 @@ def test_a_limit_on_memory_is_known():
     """)
 
 
+@pytest.mark.skipif(not ON_WINDOWS, reason="it needs Windows")
+def test_the_limits_of_windows(monkeypatch):
+    psutil = pytest.importorskip("psutil")
+    assert system.memory_bytes() == psutil.virtual_memory().total
+    run_python("""
+        import psutil
+        from gpecore._base import limits
+        psutil.Process().cpu_affinity([0])
+        assert limits.cpus_allowed() == 1
+    """)
+
+    def query(job, kind, record, size, returned):
+        """A job with 1 GiB, and a cap of a hundredth of the CPUs, at the offsets of winnt.h."""
+        for offset, value in {9: {16: 0x200, 120: 2**30}, 15: {0: 5, 4: 100}}[kind].items():
+            struct.pack_into("I", record, offset, value)
+
+    monkeypatch.setattr(system._kernel, "QueryInformationJobObject", query)
+    assert system.memory_bytes.__wrapped__() == 2**30
+    assert system.cpu_quota.__wrapped__() == -(-os.cpu_count() // 100)
+
+
+@posix_only
 @pytest.mark.parametrize(
     ("membership", "files"),
     [
@@ -128,11 +204,11 @@ def test_nested_control_groups(tmp_path, monkeypatch, membership, files):
     for name, content in (files | {"cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{content}\n")
-    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "cgroup")
-    monkeypatch.setattr(limits, "_GROUPS", tmp_path)
-    for name in ("_cpu_quota", "_shared_memory"):
-        monkeypatch.setattr(limits, name, getattr(limits, name).__wrapped__)
-    assert (limits.memory_bytes(), limits.cpus_allowed()) == (2**30, 1)
+    monkeypatch.setattr(system, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(system, "_GROUPS", tmp_path)
+    for name in ("cpu_quota", "_shared_memory"):
+        monkeypatch.setattr(system, name, getattr(system, name).__wrapped__)
+    assert (system.memory_bytes(), limits.cpus_allowed()) == (2**30, 1)
 
 
 def test_blas_is_restored_by_whichever_thread_leaves_last():
@@ -157,6 +233,7 @@ def test_blas_is_restored_by_whichever_thread_leaves_last():
     """)
 
 
+@posix_only
 @pytest.mark.slow
 def test_unsafe_compiler_flags_are_overridden(tmp_path):
     build = ["setup.py", "-q", "build", f"--build-lib={tmp_path}", f"--build-temp={tmp_path}/o"]

@@ -21,6 +21,7 @@ from tests.common import (
     gaussian,
     lopsided,
     lopsided_pair,
+    posix_only,
     run_python,
     start_for,
     unresolved,
@@ -169,6 +170,7 @@ def test_real_kills_leave_a_good_file(tmp_path):
     assert sorted(entry.name for entry in tmp_path.iterdir()) == ["run.nc", "run.nc.states"]
 
 
+@posix_only
 def test_a_full_disk_leaves_the_last_good_file(tmp_path):
     run_python(
         """

@@ -5,6 +5,9 @@ import pickle
 import pickletools
 import re
 import shutil
+from contextlib import nullcontext
+from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -13,7 +16,7 @@ from numpy.testing import assert_allclose
 
 import gpecore as gp
 from tests import released
-from tests.common import ROOT
+from tests.common import ON_WINDOWS, ROOT
 from tests.random_problems.twin import Twin
 
 pytestmark = pytest.mark.parametrize(
@@ -33,8 +36,15 @@ def assert_same(old, new, slack):
     assert_allclose(old.psi, new.psi, rtol=0, atol=slack)
 
 
+def pickled_things(folder):
+    """Those of formats 1 and 2 hold a PosixPath, which Python does not make on Windows."""
+    native = mock.patch("pathlib.PosixPath", lambda *parts: Path(*parts).resolve())
+    with native if ON_WINDOWS else nullcontext():
+        return pickle.loads((folder / "things.pickle").read_bytes())
+
+
 def test_files_and_pickles_open(folder):
-    pickled, fresh = pickle.loads((folder / "things.pickle").read_bytes()), released.things()
+    pickled, fresh = pickled_things(folder), released.things()
     for name in ("state", "ground", "evolution"):
         loaded = gp.load(folder / f"{name}.nc")
         assert_same(loaded, pickled[name], 0)
@@ -44,7 +54,7 @@ def test_files_and_pickles_open(folder):
 
 
 def test_new_pickles_name_public_paths_alone(folder):
-    things = pickle.loads((folder / "things.pickle").read_bytes()), released.things(), gp.evolve
+    things = pickled_things(folder), released.things(), gp.evolve
     names = {
         name for _, name, _ in pickletools.genops(pickle.dumps(things, 2)) if type(name) is str
     }

@@ -13,7 +13,7 @@ CHECKED = [maker for maker in references.MAKERS if maker is not references.dropl
 @pytest.mark.slow
 @pytest.mark.parametrize("maker", CHECKED, ids=lambda maker: maker.__name__)
 def test_a_quoted_value_is_made_afresh(maker):
-    text = (ROOT / "tests" / references.MAKERS[maker]).read_text()
+    text = (ROOT / "tests" / references.MAKERS[maker]).read_text("utf-8")
     for quoted, value in maker():
         assert quoted in text
         last_digit = 10.0 ** Decimal(quoted).as_tuple().exponent

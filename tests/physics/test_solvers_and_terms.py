@@ -65,7 +65,7 @@ def answers(name):
 
 
 def test_the_manual_has_the_table_and_the_table_every_term():
-    assert TABLE in (ROOT / "docs" / "terms.md").read_text()
+    assert TABLE in (ROOT / "docs" / "terms.md").read_text("utf-8")
     things = {name: getattr(gp, name) for name in gp.__all__}
     kinds = {name for name, kind in things.items() if type(kind) is type and issubclass(kind, Term)}
     assert kinds == set(re.findall(r"`([A-Z]\w+)`", TABLE)) - {"Stepper"}

@@ -5,7 +5,7 @@ import pytest
 
 import gpecore as gp
 from gpecore import schemes
-from tests.common import gaussian, lopsided, run_python
+from tests.common import gaussian, lopsided, posix_only, run_python
 
 EQ, BASIS = gp.Equation(2, 1.0), gp.Basis.hermite((16, 16))
 START, STRANG = BASIS.sample(lopsided), schemes.strang()
@@ -157,6 +157,7 @@ def test_refusal(word, call):
         call()
 
 
+@posix_only
 def test_a_basis_beyond_the_memory_is_refused_before_anything_is_made():
     run_python(
         """

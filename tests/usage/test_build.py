@@ -6,6 +6,7 @@ import sys
 import sysconfig
 
 import pytest
+from setuptools import Distribution
 
 from tests.common import ROOT
 
@@ -20,6 +21,7 @@ def script():
     [
         ("linux-x86_64", "", 3),
         ("linux-aarch64", "", 1),
+        ("win-amd64", "", 3),
         ("macosx-11.0-arm64", "", 1),
         ("macosx-10.9-universal2", "", 1),
         ("macosx-10.9-universal2", "-arch x86_64", 3),
@@ -40,7 +42,8 @@ def test_a_mac_looks_where_homebrew_says(script, monkeypatch):
     assert "-I/keg/libomp/include" in compiling and "-Wl,-rpath,/keg/libomp/lib" in linking
 
 
-def test_windows_is_sent_to_wsl(monkeypatch):
-    monkeypatch.setattr(sys, "platform", "win32")
-    with pytest.raises(SystemExit, match="WSL"):
-        runpy.run_path(ROOT / "setup.py")
+def test_windows_with_no_gcc_is_told_where_to_get_one(script, monkeypatch):
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(SystemExit, match="MinGW"):
+        script["BuildForWindows"](Distribution()).run()

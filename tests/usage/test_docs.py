@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.common import ROOT, environment, mpiexec
+from tests.common import ROOT, environment, mpiexec, skip_without_mpi
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAYINGS = {
@@ -41,13 +41,13 @@ QUICK = {"mixture", "resolution", "roton", "solitons", "spin_mixing", "sweep", "
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
 def output_of(arguments, folder, launcher=()):
     command = [*launcher, sys.executable, "-W", "error::UserWarning", *arguments]
     done = subprocess.run(
-        command, cwd=folder, env=environment(), capture_output=True, text=True, timeout=300
+        command, cwd=folder, env=environment(), capture_output=True, encoding="utf-8", timeout=300
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -63,6 +63,8 @@ def output_of(arguments, folder, launcher=()):
 )
 def test_a_page_prints_what_it_says(page, tmp_path):
     code = "\n".join(blocks(page, "python"))
+    if "mpi4py" in code:
+        skip_without_mpi()
     lines = iter(output_of(["-c", code], tmp_path).splitlines())
     for promised in re.findall(r"^print\(.*\)  # (.*)$", code, re.M):
         assert promised in lines  # which also checks their order
@@ -70,19 +72,17 @@ def test_a_page_prints_what_it_says(page, tmp_path):
 
 def test_compiled_examples_come_from_the_tested_consumer():
     (excerpt,) = blocks(ROOT / "docs" / "embedding.md", "cython")
-    assert (
-        excerpt
-        in (ROOT / "tests" / "embedding" / "consumers" / "stepping_extension.pyx").read_text()
-    )
+    consumer = ROOT / "tests" / "embedding" / "consumers" / "stepping_extension.pyx"
+    assert excerpt in consumer.read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [h.lower().replace(" ", "-").rstrip("?") for h in headings]
 
 
