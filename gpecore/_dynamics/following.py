@@ -35,6 +35,7 @@ from gpecore._physics.symmetry import carried_over, symmetrized
 from gpecore._plan.plan import fastest_parities
 from gpecore._resolution import settings
 from gpecore._resolution.aliasing import Aliasing, repulsion
+from gpecore._resolution.band_images import band_image_error
 from gpecore._resolution.boundaries import open_boxes
 from gpecore._resolution.choose import Favour, axes_for, checked_basis, needed_extents
 from gpecore._resolution.errors import BasisError, error_limit
@@ -191,11 +192,23 @@ class FollowingRun(StretchedRun):
     def _filled(self, state: State) -> list[float]:
         return filled_shares(balanced(self.model, state), settings.FILLED_LEVEL * self._allowed)
 
+    @property
+    def _noise(self) -> float:
+        """The error that the steps and the earlier bases have left in the state, roughly."""
+        if self.at.is_rough:  # whose tails are flat by nature
+            return 0.0
+        done = abs(self.state.t - self.task.t_start) / self._duration
+        steps = done * self._step_share() * (self.task.tol or 0.0) / self.at.caution
+        return settings.KNOWN_NOISE * math.hypot(steps, min(self.at.basis_error, self._allowed))
+
     def _error(self, state: State, span: float) -> BasisError:
         """`span` is the length of the stretch that led to the state."""
         state = balanced(self.model, state)
-        seams = reflecting_seams(self._model_on(state.basis), state.t)
-        error = error_in_motion(state, self.at.open_axes or (), span, seams)
+        model = self._model_on(state.basis)
+        open_axes = self.at.open_axes or ()
+        seams = reflecting_seams(model, state.t)
+        error = error_in_motion(state, open_axes, span, seams, self._noise)
+        error += (s.with_phase(self._duration) for s in band_image_error(model, state, open_axes))
         if fields := self._aliasing_fields(state):
             # An error in the energy goes on adding to the phase, unless a flight thins the cloud.
             lasting = self._duration

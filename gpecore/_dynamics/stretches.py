@@ -1,6 +1,6 @@
 """One stretch of a run that picks its basis: a few steps, in a frame or with its walls capped."""
 
-import dataclasses
+import copy
 import math
 from functools import cached_property
 
@@ -31,6 +31,7 @@ class StretchedRun(Run):
 
     work = 0.0  # the seconds that its steps are reckoned to have taken
     _step_work = 0.0  # and those of one step, on the present basis
+    _flow_work = 0.0  # the flops of a linear and a pointwise flow, in the present propagator
     _present: Model | None = None  # on that basis
     _walls: Walls  # of that model
     _frame: MovingModel | None = None  # what the propagator steps, if any axis moves
@@ -56,7 +57,8 @@ class StretchedRun(Run):
     def _allowed(self) -> float:
         """The largest error of the basis."""
         assert self.task.tol is not None
-        share = settings.BASIS_SHARE / (1 if self.at.is_rough else self.at.caution)
+        share = settings.SETTLED_BASIS_SHARE if self._is_settled else settings.BASIS_SHARE
+        share = settings.BASIS_SHARE if self.at.is_rough else share / self.at.caution
         return max(share * self.task.tol, self.at.error_floor, 2 * settings.ROUNDING)
 
     @property
@@ -121,6 +123,9 @@ class StretchedRun(Run):
         elif self._propagator is None or state is not self._held or onset != self._onset:
             self._load(self._capped_model_on(state.basis), state)
             self._onset = onset
+        else:
+            return self._propagator
+        self._flow_work = flow_work(self._model_on(state.basis), Sector(state.basis, at.parities))
         assert self._propagator is not None
         return self._propagator
 
@@ -130,8 +135,7 @@ class StretchedRun(Run):
         work = settings.CHECK_WORK * (
             settings.TERM_CHECK_COST if self._aliasing_fields(start) else 1
         )
-        pairs = propagator.step_flows(at.level) / 2
-        step_work = pairs * flow_work(self._model_on(start.basis), Sector(start.basis, at.parities))
+        step_work = propagator.step_flows(at.level) / 2 * self._flow_work
         self._step_work = step_work / settings.FLOPS_PER_SECOND
         return min(max(math.ceil(work / step_work), settings.CHECK_STEPS), at.stretch_steps)
 
@@ -169,7 +173,7 @@ class StretchedRun(Run):
 
     def _position(self) -> Position:
         """A copy of the run's, to go back to."""
-        return dataclasses.replace(self.at, stats=dataclasses.replace(self.at.stats))
+        return Position(**vars(self.at) | {"stats": copy.copy(self.at.stats)})
 
     def _take_back(self, before: Position) -> None:
         """Return to a position, count the steps since as rejected, and shorten the next stretch."""

@@ -11,6 +11,7 @@ from gpecore._dynamics.timeline import Timeline
 from gpecore._physics.model import Model
 from gpecore._resolution import settings
 from gpecore._resolution.aliasing import Aliasing, aliasing_fields, has_harmonics
+from gpecore._resolution.band_images import band_image_error
 from gpecore._resolution.boundaries import after_losses, open_boxes, outside_absorbers
 from gpecore._resolution.errors import BasisError, error_limit
 from gpecore._resolution.estimate import (
@@ -87,6 +88,7 @@ class Watch:
                 if weight * share.error < error[place].error:
                     error[place] = share.times(weight)
         error += self._images
+        error += (s.with_phase(elapsed) for s in band_image_error(self._model, state, open_axes))
         return error
 
     def _aliasing(self, state: State, other_error: float) -> BasisError:

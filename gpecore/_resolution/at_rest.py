@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from gpecore._physics.model import Model
 from gpecore._resolution import settings
 from gpecore._resolution.aliasing import Aliasing, aliasing_fields
+from gpecore._resolution.band_images import band_image_error
 from gpecore._resolution.boundaries import open_boxes
 from gpecore._resolution.choose import UNBOUNDED, Favour, axis_for, checked_basis
 from gpecore._resolution.errors import BasisError
@@ -25,6 +26,11 @@ def error_at_rest(model: Model, state: State, excited: bool = False) -> BasisErr
     boxes = open_boxes(model, state, at_rest=True)
     error = BasisError(
         [*truncation_error(state), *image_error(model), *boundary_error(state, boxes)]
+    )
+    # Shifts are discounted for what aliasing overstates, which these do not.
+    error += (
+        share._replace(shift=settings.TERM_ENERGY_SLACK * share.shift)
+        for share in band_image_error(model, state, boxes)
     )
     if fields := aliasing_fields(model, model.profiles, excited):
         error += Aliasing(model, fields, state).shares()

@@ -32,7 +32,15 @@ def _growth(ratio: float, bands: float, reduction: float) -> float:
     return min(1 + math.log(reduction) / (fall * bands), settings.MOST_EXTRAPOLATED)
 
 
-def _truncation(spectrum: spectral.ModalPower, index: int) -> Share:
+def _above_noise(mass: float, band: float, noise: float) -> float:
+    """The mass in a `band` of an axis, less its even share of the errors that are made already.
+
+    Those spread over all the nodes and modes, and no larger basis would hold them any better.
+    """
+    return max(mass - band * noise * noise, 0.0)
+
+
+def _truncation(spectrum: spectral.ModalPower, index: int, noise: float) -> Share:
     shares = spectrum.shares(index).tolist()[::-1]
     # A symmetric state lacks every other mode, so a band has an even number.
     width = 2 * max(1, round(len(shares) / (2 * settings.BANDS_IN_SPECTRUM))) if shares[3:] else 1
@@ -44,16 +52,17 @@ def _truncation(spectrum: spectral.ModalPower, index: int) -> Share:
         top = max(top, min(settings.LEAST_OF_PREDICTED * predicted, settings.MOST_CANCELLED * top))
     ratio = _ratio(top, second)
     growth = partial(_growth, ratio, len(shares) / width)
+    top = _above_noise(top, width / len(shares), noise)
     return Share(math.sqrt(top * ratio), index, Cause.TRUNCATION, spectrum.lean(index), growth)
 
 
-def truncation_error(state: State) -> BasisError:
+def truncation_error(state: State, noise: float = 0.0) -> BasisError:
     """From the fall of the top modes: one share for each axis."""
     spectrum = spectrum_of(state)
     return BasisError(
         Share(0.0, index, Cause.TRUNCATION, -1.0)
         if modes_of(axis).is_uniform
-        else _truncation(spectrum, index)
+        else _truncation(spectrum, index, noise)
         for index, axis in enumerate(state.basis.axes)
     )
 
@@ -65,26 +74,32 @@ def mass_near_ends(density: Reals, start: int, stop: int) -> float:
     return near / (float(density.sum()) or 1.0)
 
 
-def boundary_share(index: int, density: Reals, reflects: bool = False) -> Share:
+def boundary_share(index: int, density: Reals, reflects: bool = False, noise: float = 0.0) -> Share:
     """From the fall of a marginal density towards the ends of its axis.
 
     A seam that `reflects` empties the outer band, so the fall is taken further in too.
     """
     width = max(1, len(density) // settings.BANDS_IN_BOX)
-    outer, second, third = (mass_near_ends(density, k * width, (k + 1) * width) for k in range(3))
+    inwards = ((density + density[::-1])[: 3 * width] / (float(density.sum()) or 1.0)).tolist()
+    outer, second, third = (sum(inwards[k * width : (k + 1) * width]) for k in range(3))
     ratio = _ratio(outer, second)
     if reflects:
         ratio = max(ratio, _ratio(second, third))
         outer = max(outer, settings.SEAM_FACTOR * second * ratio * (ratio < 1))
     growth = partial(_growth, ratio, len(density) / (2 * width))
-    return Share(math.sqrt(outer * ratio), index, Cause.BOUNDARY, 1.0, growth)
+    outer = _above_noise(outer, 2 * width / len(density), noise)
+    narrow = max(1, width // settings.NARROW_BANDS)
+    last, before = (sum(inwards[k * narrow : (k + 1) * narrow]) for k in range(2))
+    level = _above_noise(last, 2 * narrow / len(density), noise) * _ratio(last, before)
+    beyond = max(outer * ratio, settings.NARROW_SHARE * level)
+    return Share(math.sqrt(beyond), index, Cause.BOUNDARY, 1.0, growth)
 
 
 def reflecting_seams(model: Model, t: float) -> list[int]:
     """The periodic axes where a potential jumps from one end to the other, as on a slope."""
     found = []
     for index, modes in enumerate(map(modes_of, model.basis.axes)):
-        if modes.periodic and not modes.closed:
+        if model.fields and modes.periodic and not modes.closed:
             lines = [np.array([modes_of(axis).middle]) for axis in model.basis.axes]
             lines[index] = np.array(modes.ends)
             ends = np.zeros(2)
@@ -97,12 +112,14 @@ def reflecting_seams(model: Model, t: float) -> list[int]:
 
 
 def boundary_error(
-    state: State, open_axes: Iterable[int], seams: Container[int] = ()
+    state: State, open_axes: Iterable[int], seams: Container[int] = (), noise: float = 0.0
 ) -> BasisError:
     """One share for each of these axes whose ends are joined. The `seams` reflect."""
     boxes = [index for index in open_axes if modes_of(state.basis.axes[index]).periodic]
     densities = marginals_of(state) if boxes else []
-    return BasisError(boundary_share(index, densities[index], index in seams) for index in boxes)
+    return BasisError(
+        boundary_share(index, densities[index], index in seams, noise) for index in boxes
+    )
 
 
 def image_error(model: Model) -> BasisError:
@@ -116,10 +133,18 @@ def image_error(model: Model) -> BasisError:
 
 
 def error_in_motion(
-    state: State, open_axes: Iterable[int], elapsed: float, seams: Container[int] = ()
+    state: State,
+    open_axes: Iterable[int],
+    elapsed: float,
+    seams: Container[int] = (),
+    noise: float = 0.0,
 ) -> BasisError:
-    """Of truncation and at the ends, for a state that has moved on this basis for some time."""
-    error = BasisError([*truncation_error(state), *boundary_error(state, open_axes, seams)])
+    """Of truncation and at the ends, for a state that has moved on this basis for some time.
+
+    What the `noise` of its earlier errors explains does not count.
+    """
+    error = truncation_error(state, noise)
+    error += boundary_error(state, open_axes, seams, noise)
     for place, share in enumerate(error if elapsed else ()):
         # The energy in the lost modes is an error in the rate at which the phase turns.
         top_energy = 0.5 * modes_of(state.basis.axes[share.axis]).extent.wavenumber ** 2

@@ -34,6 +34,11 @@ MOST_PHASE_FACTOR = 8.0  # that may be added to it, for the phase that the lost 
 # The ends of a periodic box that stands for open space.
 
 BANDS_IN_BOX = 24  # the band at each end is this share of the box
+# A faint, level tail may begin just where a steep one ends. So the fall is also taken over bands
+# this many times as narrow, and this share of what they foresee counts. More would be the doubling
+# of a steep tail, where the two ends meet.
+NARROW_BANDS = 4
+NARROW_SHARE = 0.1
 OUTFLOW_FACTOR = 2.5  # what flows through the ends adds up to more than lies there. Calibrated
 # A jump in the potential from one end to the other reflects, from this share of the top wavenumber
 # squared. It thins the second band too, by up to that factor.
@@ -173,6 +178,7 @@ FIXED_BASIS_STEP_SHARE = 1.5
 SETTLED_STEP_SHARE = 0.6
 STEP_SHARE = 0.33
 BASIS_SHARE = 0.62
+SETTLED_BASIS_SHARE = 0.9  # a trap that stays lets nothing flow out between two checks
 # A run whose interactions turn the phase by more than this amplifies its errors. The shares are
 # then divided by the excess, up to the most caution. In 1D waves steepen into shocks most readily,
 # and caution costs least.
@@ -190,6 +196,9 @@ CUT_FLOOR = 2.0
 SMALL_STATE = 6000  # values. Below that, a new plan costs more than spare nodes do
 SMALL_GROWTH = Growth(1.15, 1.7)
 LARGE_GROWTH = Growth(1.1, 1.4)
+# The errors made so far spread over a basis. They are not quite even, so a band may hold its share
+# of this many times their size before it counts against the basis. Calibrated.
+KNOWN_NOISE = 1.5
 GROWTH_TARGET = 0.4  # of the error allowed
 MEAN_FALL_SHARE = 0.55  # a smooth tail goes on falling at this share of its mean rate, at the least
 SPILL_SHARE = 0.5  # of what is aliased, that may lie at the ends of a box
@@ -292,6 +301,10 @@ FLOW_SHARE = 0.6  # of the wavenumber of a rotating cloud's rim, that a first ba
 SEED_TOL = 1e-4  # to which a function that is given as a seed is sampled
 FEWEST_FIRST_NODES = 12
 MOST_NODES_AT_REST = 2**24
+# The largest box that is made to keep a band's images away, and its longest axis. The descent
+# slows as a box outgrows its cloud, so that these take several seconds.
+MOST_NODES_FOR_IMAGES = 2**20
+LONGEST_AXIS_FOR_IMAGES = 10_000
 # By dimension: a Hermite axis of more nodes gives way to a box that has this many times fewer.
 # Shorter ones are cheap anyway, and leave the cloud room to move in a later run.
 BOXED_FROM = {1: 512, 2: 96, 3: 48}

@@ -1,5 +1,6 @@
 """Fourier multipliers along one axis, by our own FFT and in threads."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,8 +9,16 @@ from gpecore import _engine
 from gpecore._base import machine
 from gpecore._base.memory import aligned_zeros, round_up
 from gpecore._base.types import Array, Complexes, Reals
-from gpecore._space.axis import Axis, modes_of, shaped
-from gpecore._space.waves import WaveGrid, by_fft
+from gpecore._space.axis import Axis, shaped
+from gpecore._space.staging import KEPT_LENGTHS
+from gpecore._space.waves import WaveGrid, Waves, by_fft
+
+
+@functools.lru_cache(KEPT_LENGTHS)
+def _waves_and_order(n: int) -> tuple[Waves, Array]:
+    """The transform of this length, and the mode at each of its places."""
+    waves = by_fft(n, WaveGrid(np.empty(0), 1.0, n // 2, True))
+    return waves, waves.grid.orders % n
 
 
 class Multiplier:
@@ -18,10 +27,8 @@ class Multiplier:
     def __init__(self, axis: Axis, at: int, shape: tuple[int, ...], threads: int) -> None:
         kernels = machine.kernels()
         n = axis.n
-        grid = WaveGrid(np.empty(0), 1.0, n // 2, True)
-        waves = modes_of(axis).kept("waves of a multiplier", lambda: by_fft(n, grid))
+        waves, self.order = _waves_and_order(n)
         self._at = at
-        self.order = waves.grid.orders % n  # the mode at each place
         self._shape = shape
         self._lanes = lanes = kernels.lanes
         self._lines = math.prod(shape) // n

@@ -12,6 +12,7 @@ import numpy as np
 
 from gpecore._base.types import Array, Complexes
 
+KEPT_LENGTHS = 32  # of transform, whose tables are kept. A growing basis passes through about ten
 # Roughly the time of a stage of each radix, for each value: in the middle, and further out.
 _STAGE_COSTS = {
     2: (3, 4.5),
@@ -61,9 +62,10 @@ class Staged(NamedTuple):
     order: Array  # the mode in each row
 
 
+@functools.lru_cache(KEPT_LENGTHS)
 def staged(radices: tuple[int, ...]) -> Staged:
     """The tables of a transform with these radices: its twiddle factors, and the order of its
-    modes.
+    modes. They are shared, and must not be changed.
     """
     rows = math.prod(radices)
     spans = (rows // np.cumprod(radices)).tolist()

@@ -153,8 +153,10 @@ def test_what_flows_through_the_top_modes_is_seen():
 
 
 @pytest.mark.slow
-def test_a_kicked_cloud_on_a_bump_at_a_tight_tolerance():
-    ground = gp.ground_state(gp.Equation(1, 21.88, 1.47), tol=1e-12).state
+@pytest.mark.parametrize("start_tol", [1e-12, 1e-10])
+def test_a_kicked_cloud_on_a_bump_at_a_tight_tolerance(start_tol):
+    """The rougher start sends a faint, level tail ahead of the cloud's steep one."""
+    ground = gp.ground_state(gp.Equation(1, 21.88, 1.47), tol=start_tol).state
     start = ground.multiplied(lambda x: np.exp(-6.08j * x), tol=1e-12)
     eq = gp.Equation(1, 21.88, 1, gp.Potential(lambda x: 5.85 * np.exp(-((x - 1.63) ** 2) / 1.125)))
     twin = Twin(eq, [1024], np.array([22.0]))

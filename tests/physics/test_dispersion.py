@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import gpecore as gp
+from gpecore._physics.model import Model
 from gpecore.schemes import strang
 from tests.common import gaussian, noise, stepped
 
@@ -63,3 +65,34 @@ def test_the_plain_call_follows_a_packet():
 def test_a_bad_function_or_axis_is_named(f, basis, words):
     with pytest.raises((ValueError, TypeError), match=words):
         gp.energy(gp.Equation(1, terms=gp.Dispersion(f)), gp.State(basis, noise(16)))
+
+
+MASSLESS = gp.Equation(1, terms=gp.Dispersion(lambda k: abs(k) - k**2 / 2))
+
+
+def test_a_cusp_brings_no_periodic_images():
+    """In k, |k| + x² / 2 is Airy's equation. Its state is clear of the ends of a small box."""
+    exact = -special.ai_zeros(1)[1][0] / 2 ** (1 / 3)
+    assert gp.ground_state(MASSLESS, tol=1e-5).energy == pytest.approx(exact, rel=3e-5)
+    with pytest.raises(gp.ConvergenceError, match=r"cusp.*Use tol = 1e-0[56]"):
+        gp.ground_state(MASSLESS)
+    with pytest.warns(gp.ResolutionWarning):
+        small = gp.ground_state(MASSLESS, gp.Basis(gp.Fourier(80, (-17, 17))))
+    assert 0.1 < small.basis_error / (exact - small.energy) < 10
+
+
+def test_nor_does_it_in_a_run():
+    ground = gp.ground_state(MASSLESS, tol=1e-5)
+    start = ground.state.resampled(gp.Basis(gp.Fourier(64, (-13, 13))))
+    final = gp.evolve(MASSLESS, start, 1.0, tol=1e-3, adapt=True).state
+    assert abs(gp.overlap(ground, final) - np.exp(-1j * ground.energy)) < 3e-3
+    with pytest.warns(gp.ResolutionWarning):
+        gp.evolve(MASSLESS, start, 1.0, dt=0.05)
+
+
+@pytest.mark.parametrize(
+    "f", [lambda k: k**4 / 40, lambda k: -2 * np.cos(k) - k**2 / 2, lambda k: 1e3 + 6 * k]
+)
+def test_a_smooth_band_has_none(f):
+    (band,) = Model(gp.Equation(1, terms=gp.Dispersion(f)), gp.Basis(gp.Fourier(64, (-9, 9)))).bands
+    assert np.max(band.far_kernels) < 1e-11

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import gpecore as gp
-from tests.common import distance, gaussian, lopsided, unresolved
+from gpecore._resolution.estimate import error_in_motion
+from tests.common import distance, gaussian, lopsided, noise, unresolved
 from tests.twins import SplitStepFourier, field_of
 
 BOX, WIDE = gp.Basis(gp.Fourier(128, (-10, 10))), gp.Basis(gp.Fourier(1024, (-40, 40)))
@@ -160,3 +161,14 @@ def test_a_shortfall_gets_modest_advice(beta, enough):
     with pytest.warns(gp.ResolutionWarning) as caught:
         gp.evolve(gp.Equation(1, beta), start, 6, tol=1e-12)
     assert enough < caught[0].message.basis.shape[0] < 3 * enough
+
+
+def test_known_noise_does_not_count_against_a_basis_but_a_tail_does():
+    basis = gp.Basis(gp.Fourier(480, (-20, 20)))
+    hiss = gp.State(basis, noise(basis.shape)).normalized(1e-12).psi
+    cloud = basis.sample(gaussian, mass=1).psi
+    wave = 1e-5 * cloud * np.exp(36j * basis.mesh[0])  # in the top modes
+    noisy, fast = (gp.State(basis, cloud + hiss + more) for more in (0, wave))
+    assert error_in_motion(noisy, [0], 0.1).total > 3e-7
+    assert error_in_motion(noisy, [0], 0.1, noise=1.5e-6).total == 0
+    assert error_in_motion(fast, [0], 0.1, noise=1.5e-6).total > 1e-5

@@ -24,6 +24,10 @@ NAME = "the Dispersion's f"
 ROUNDING = 16 * np.finfo(float).eps  # of the terms of a sum, within which a function is that sum
 # Along each ray, at which a band's shape is looked at with no basis. They span any units.
 FAR_WAVENUMBERS = np.geomspace(1e-6, 1e6, 1381)
+# A kernel is measured at some distance through a Gaussian window. That distance is this many of
+# the window's widths, so that the kernel's core is hidden to rounding.
+WINDOW_WIDTHS = 8.5
+WINDOW_POINTS = 8  # in k, for each turn of the phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +170,37 @@ class Band(Part):
         steps = np.abs(line - np.roll(line, 1)) * modes.length / (2 * math.pi)
         steps = np.maximum(steps, np.roll(steps, -1))
         return np.asarray(np.maximum(steps, steps[modes.mirror])[: modes.n // 2 + 1])
+
+    def _kernel_at(self, index: int, periods: int) -> Reals:
+        """How much each wave along an axis adds to the kernel in space, some periods away.
+
+        It is the modulus of a Gabor transform of f, by the waves' order. Only a cusp adds much.
+        """
+        assert self.basis
+        modes = modes_of(self.basis.axes[index])
+        stride = WINDOW_POINTS * periods
+        top = modes.n // 2 * stride
+        step = 2 * math.pi / (modes.length * stride)
+        reach = math.ceil(WINDOW_WIDTHS**2 * WINDOW_POINTS / (2 * math.pi))
+        phases = np.arange(-reach, reach + 1) * (2 * math.pi / WINDOW_POINTS)
+        window = np.exp(-0.5 * (phases / WINDOW_WIDTHS) ** 2)
+        window /= window.sum()
+        line = step * np.arange(-top - reach, top + reach + 1)
+        values = self.at([line * (k == index) for k in range(self.dim)])
+        values = np.where(np.isfinite(values), values, 0.0)
+        seen = np.lib.stride_tricks.sliding_window_view(values, len(window))[::stride]
+        parts = (np.einsum("kp,p", seen, window * wave(phases)) for wave in (np.cos, np.sin))
+        sizes = np.hypot(*parts)
+        # What is left of a smooth f is the rounding of its values, and of any k² in them.
+        scale = np.abs(values) + line**2
+        nearby = scale[: -2 * reach : stride] + scale[2 * reach :: stride]
+        sizes[sizes < ROUNDING * nearby] = 0
+        return np.asarray(np.maximum(sizes, sizes[::-1])[len(sizes) // 2 :])
+
+    @cached_property
+    def far_kernels(self) -> list[tuple[Reals, Reals]]:
+        """For each axis, what its waves add to the kernel one period away, and two."""
+        return [(self._kernel_at(k, 1), self._kernel_at(k, 2)) for k in range(self.dim)]
 
     def at(self, momenta: Sequence[Reals]) -> Reals:
         """At any wave vectors. It is infinite where it is not defined."""

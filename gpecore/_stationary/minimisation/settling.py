@@ -1,5 +1,6 @@
 """Ground states on a basis of our own choosing, which grows until they have settled."""
 
+import itertools
 import math
 import operator
 from functools import partial
@@ -13,6 +14,7 @@ from gpecore._physics.undefined import UndefinedTerm
 from gpecore._resolution import settings
 from gpecore._resolution.at_rest import error_at_rest, favours_at_rest
 from gpecore._resolution.choose import Favour
+from gpecore._resolution.band_images import is_within_reach
 from gpecore._resolution.confinement import Confinement
 from gpecore._resolution.errors import BasisError, Cause, error_limit, round_up_decade
 from gpecore._resolution.refine import Trial, refine
@@ -105,6 +107,7 @@ class _Settling:
             is_resolved = is_resolved or error.total < bearable
             error = BasisError(share.times(min(self.target / bearable, 1)) for share in error)
         shift = mass * sum(share.shift for share in error) / settings.TERM_ENERGY_SLACK
+        self._check_images(result, error, allowed / mass)
         for place, share in enumerate(error if shift > allowed else ()):
             own = self.target * math.sqrt(mass * share.shift / allowed)
             error[place] = share._replace(error=max(share.error, own))
@@ -154,6 +157,23 @@ class _Settling:
         error = BasisError(share.times(1 / self._sure_share) for share in error)
         return Trial(
             result, error, accepted, growth=settings.SPARING_GROWTH, adjust=confinement.boxed
+        )
+
+    def _check_images(self, result: GroundState, error: BasisError, allowed: float) -> None:
+        """Refuse a tol that the images of a band's cusp put out of reach."""
+        images = [share for share in error if share.shift and share.cause is Cause.BOUNDARY]
+        excess = sum(share.shift for share in images) / settings.TERM_ENERGY_SLACK / allowed
+        model = self.descent.hamiltonian.model
+        if excess <= 1 or self.rounds == 1 or is_within_reach(model, images, excess):
+            return
+        factors = (10.0**k for k in itertools.count(1))
+        looser = next(
+            f for f in factors if f > excess or is_within_reach(model, images, excess / f)
+        )
+        raise ConvergenceError(
+            f"tol = {self._tol:g} is out of reach: a Dispersion has a cusp, so the energy settles "
+            f"only as a power of the box's length. Use tol = {looser * self._tol:.1g}",
+            result,
         )
 
     def _check_reach(self, result: GroundState, error: BasisError, allowed: float) -> None:
