@@ -173,7 +173,9 @@ class StretchedRun(Run):
 
     def _position(self) -> Position:
         """A copy of the run's, to go back to."""
-        return Position(**vars(self.at) | {"stats": copy.copy(self.at.stats)})
+        position = copy.copy(self.at)
+        position.stats = copy.copy(position.stats)
+        return position
 
     def _take_back(self, before: Position) -> None:
         """Return to a position, count the steps since as rejected, and shorten the next stretch."""

@@ -13,8 +13,8 @@ from gpecore._physics.model import Model
 from gpecore._physics.undefined import UndefinedTerm
 from gpecore._resolution import settings
 from gpecore._resolution.at_rest import error_at_rest, favours_at_rest
-from gpecore._resolution.choose import Favour
 from gpecore._resolution.band_images import is_within_reach
+from gpecore._resolution.choose import Favour
 from gpecore._resolution.confinement import Confinement
 from gpecore._resolution.errors import BasisError, Cause, error_limit, round_up_decade
 from gpecore._resolution.refine import Trial, refine
