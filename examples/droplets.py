@@ -35,7 +35,7 @@ for ax, speed in zip(axes, (0.025, 0.2), strict=True):
     line = {"n": lambda state: np.sum(abs(state.on_grid([0], shown)) ** 2, axis=(0, 1))}
     run = gp.evolve(eq, start, times[-1], tol=1e-2, adapt=True, save_at=times, observe=line)
     middle = run.state.mean(lambda r, z: abs(z) < APART / 2)
-    print(f"at speed {speed}, {middle:.0%} of the atoms stay in the middle")
+    print(f"at speed {speed}, {10 * middle:.0f} in 10 atoms stay in the middle")
     image = ax.pcolormesh(shown, times, run.observables["n"], cmap="magma", vmax=0.8)
     ax.set(xlabel="z", ylabel="t", title=f"speed {speed}")
 figure.colorbar(image, label="density on the axis")

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpecore as gp
-from gpecore._base import limits
+from gpecore._base import system
 from tests.common import gaussian, lopsided, lopsided_pair
 from tests.plain_runs import CASES, whole_error
 from tests.random_problems.twin import Twin
@@ -114,7 +114,7 @@ def test_files_checkpoints_and_pictures(tmp_path, gamma):
 
 
 def test_a_cloud_that_cannot_fit_ends_with_its_last_good_state(monkeypatch):
-    monkeypatch.setattr(limits, "_shared_memory", lambda: 3e6)
+    monkeypatch.setattr(system, "memory_bytes", lambda: 3e6)
     with pytest.raises(gp.ConvergenceError, match="memory") as caught:
         gp.evolve(gp.Equation(2, 300.0, 0.3), gp.sample(lopsided, 2), 9, adapt=True)
     assert caught.value.state.mass == pytest.approx(1) and caught.value.state.tail < 1e-6
@@ -159,6 +159,6 @@ def test_a_kicked_cloud_on_a_bump_at_a_tight_tolerance(start_tol):
     ground = gp.ground_state(gp.Equation(1, 21.88, 1.47), tol=start_tol).state
     start = ground.multiplied(lambda x: np.exp(-6.08j * x), tol=1e-12)
     eq = gp.Equation(1, 21.88, 1, gp.Potential(lambda x: 5.85 * np.exp(-((x - 1.63) ** 2) / 1.125)))
-    twin = Twin(eq, [1024], np.array([22.0]))
+    twin = Twin(eq, [1280], np.array([28.0]))  # that tail swings out beyond 22
     psi = [*twin.steps(start.on_grid(*twin.xs)[None], 0, 2.82, 1e-11)][-1][1]
     assert twin.distance(gp.evolve(eq, start, 2.82, tol=7e-10, adapt=True).state, psi) < 3 * 7e-10

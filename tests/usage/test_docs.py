@@ -16,7 +16,7 @@ SAYINGS = {
     "turbulence": "98 vortices at first",
     "reconnection": "lines: [2, 2, 1, 1]",
     "control": "infidelity below 1e-3: True",
-    "droplets": "74% of the atoms stay",
+    "droplets": "7 in 10 atoms stay",
     "polaritons": "74 polaritons",
     "mixture": "the seeds led to",
     "optical_lattice": "2 k t = 25.1",
