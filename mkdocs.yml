@@ -30,9 +30,10 @@ plugins:
 
 nav:
   - Home: index.md
-  - Start: [getting-started.md, experiments.md, recipes.md, examples.md, translating.md]
+  - Start: [installing.md, getting-started.md, experiments.md, recipes.md, examples.md]
+  - Other codes: [comparison.md, translating.md]
   - Physics: [conventions.md, terms.md, nonlocal.md, spinors.md, round.md, spectra.md, open.md, own.md]
   - Running: [choosing.md, analysis.md, arrays.md, files.md, embedding.md, clusters.md]
   - Evidence: [performance.md, validation.md, method.md, paper.md]
-  - Look up: [reference.md, api.md, architecture.md, contributing.md]
+  - Look up: [reference.md, api.md, changelog.md, architecture.md, contributing.md, benchmarks.md]
 not_in_nav: gallery/*.md

@@ -1,6 +1,7 @@
 """For MkDocs: the home page, docstrings, a gallery, and formulas as MathML."""
 
 import ast
+import os
 import re
 from pathlib import Path
 
@@ -10,6 +11,22 @@ from mkdocs.structure.files import File
 import gpecore as gp
 
 ROOT = Path(__file__).parent.parent
+OUTSIDE_PAGES = {
+    "README.md": "index.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "changelog.md",
+    "bench/README.md": "benchmarks.md",
+}
+
+
+def _moved_into_site(name):
+    """A page from outside docs/, with its links as they would be from there."""
+
+    def from_docs(link):
+        target = (ROOT / name).parent / link[1]
+        return f"]({Path(os.path.relpath(target, ROOT / 'docs')).as_posix()}"
+
+    return re.sub(r"\]\((?!http|#)([^)#]+)", from_docs, (ROOT / name).read_text("utf-8"))
 
 
 def _docstrings():
@@ -35,22 +52,21 @@ def _gallery_page(script):
 
 def on_files(files, config):
     pages = {"api.md": _docstrings()}
-    for name, page in (("README.md", "index.md"), ("CONTRIBUTING.md", "contributing.md")):
-        text = (ROOT / name).read_text("utf-8").replace("(CONTRIBUTING.md)", "(contributing.md)")
-        pages[page] = re.sub(r"\]\((LICENSE|CITATION.cff)\)", r"](../\1)", text).replace(
-            "(docs/", "("
-        )
+    pages |= {page: _moved_into_site(name) for name, page in OUTSIDE_PAGES.items()}
     pages |= {f"gallery/{s.stem}.md": _gallery_page(s) for s in (ROOT / "examples").glob("*.py")}
     # Other files of the repository that the pages link to come along as plain text.
     texts = [*pages.values(), *(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))]
-    for path in re.findall(r"\]\(\.\./(?!examples|images)([^)]+)\)", "".join(texts)):
-        pages[f"source/{path}.txt"] = (ROOT / path).read_text("utf-8")
+    for path in re.findall(r"\]\(\.\./(?!examples|images)([^)#]+)", "".join(texts)):
+        if path not in OUTSIDE_PAGES:
+            pages[f"source/{path}.txt"] = (ROOT / path).read_text("utf-8")
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
     return files
 
 
 def on_page_markdown(markdown, **_):
+    for name, page in OUTSIDE_PAGES.items():
+        markdown = markdown.replace(f"](../{name}", f"]({page}")
     markdown = re.sub(r"\]\(\.\./examples/(\w+)\.py\)", r"](gallery/\1.md)", markdown)
     markdown = re.sub(r"\]\(\.\./(?!images)([^)]+)\)", r"](source/\1.txt)", markdown)
     return re.sub(

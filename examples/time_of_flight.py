@@ -1,20 +1,33 @@
-"""A cigar-shaped cloud is released, and turns into a pancake as it grows thirtyfold."""
+"""A cigar of 100,000 rubidium atoms is released. It expands fastest where it was narrowest."""
 
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import gpecore as gp
 
-ground = gp.ground_state(gp.Equation(3, beta=300.0, gamma=(1, 1, 0.3)))
-free = gp.Equation(3, beta=300.0, gamma=0)
-flight = gp.evolve(free, ground, 30.0, tol=1e-6, adapt=True, save_at=[0, 3, 30], keep_states=True)
+MILLISECONDS = [0, 6, 25]
+
+lab = gp.units.Experiment("Rb87", atoms=1e5, scattering_length_bohr=100, trap_hz=(30, 90, 90))
+cloud = gp.ground_state(lab.equation(), tol=1e-6)
+released = gp.Equation(dim=3, beta=lab.equation().beta, gamma=0)
+times = lab.from_milliseconds(MILLISECONDS)
+flight = gp.evolve(
+    released, cloud, times[-1], tol=1e-4, adapt=True, save_at=times, keep_states=True
+)
 
 x, _, z = flight.state.basis.mesh
-print(f"rms radii {flight.state.mean(x**2) ** 0.5:.3f} and {flight.state.mean(z**2) ** 0.5:.3f}")
+widths = lab.to_micrometres(np.sqrt([flight.state.mean(x**2), flight.state.mean(z**2)]))
+print("rms widths {:.1f} and {:.1f} µm".format(*widths))
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 3), layout="constrained")
-for ax, state, reach in zip(axes, flight.states, (10, 13, 90), strict=True):
-    gp.plot.density(state, ax, along="y", limits=[(-reach, reach)] * 2)
+figure, axes = plt.subplots(1, 3, figsize=(10, 2.9), layout="constrained")
+for ax, state, time, reach in zip(axes, flight.states, MILLISECONDS, (25, 35, 90), strict=True):
+    pixels = np.linspace(-reach, reach, 121)
+    line = lab.from_micrometres(pixels)
+    density = lab.to_atoms_per_cubic_micrometre(abs(state.on_grid(line, line, line)) ** 2)
+    column = density.sum(axis=1) * (pixels[1] - pixels[0])
+    figure.colorbar(ax.pcolormesh(pixels, pixels, column.T, cmap="magma"), label="atoms per µm²")
+    ax.set(title=f"after {time} ms", xlabel="x (µm)", ylabel="z (µm)", aspect="equal")
 Path("output").mkdir(exist_ok=True)
 figure.savefig("output/time_of_flight.png", dpi=80)

@@ -62,7 +62,7 @@ def along(library: Library, matrix: Tensor, values: Tensor, at: int) -> Tensor:
             return along(library, matrix, xp.astype(values, library.complex), at)
         return library.join(*(along(library, matrix, f(values), at) for f in (xp.real, xp.imag)))
     if at == -1:
-        return library.matmul(values, matrix.mT)
+        return library.matmul(values, xp.matrix_transpose(matrix))
     before, after = values.shape[:at], values.shape[at + 1 :]
     result = library.matmul(matrix, xp.reshape(values, (*before, values.shape[at], -1)))
     return xp.reshape(result, (*before, matrix.shape[-2], *after))

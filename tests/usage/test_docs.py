@@ -8,7 +8,7 @@ import pytest
 
 from tests.common import ROOT, environment, mpiexec, skip_without_mpi
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [page for folder in ("", "docs", "bench") for page in sorted((ROOT / folder).glob("*.md"))]
 SAYINGS = {
     "barrier": "right to 1e-3: True",
     "collective_modes": "from 1.98 to 1.42",
