@@ -55,6 +55,9 @@ X86_SETS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "
 KERNEL_FLAGS = ["-DCYTHON_INLINE=inline __attribute__((always_inline))"]
 PRECISIONS = {"kernels": [], "single": ["-DSINGLE=1"]}
 THREADED = ["gpecore._engine", "gpecore._transforms", "gpecore._algebra"]
+# Trial programs.
+EMPTY_C = "int main(void) { return 0; }\n"
+THREADED_C = "#include <omp.h>\nint main(void) { return omp_get_thread_num(); }\n"
 
 SHARED_SOURCES = [
     str(path)
@@ -115,7 +118,7 @@ class BuildWithOpenMP(build_ext):
         self.parallel = self.parallel or os.cpu_count()  # an editable install drops any option
         self.drop_unsafe_flags()
         choices = () if os.environ.get("GPECORE_OPENMP") == "0" else openmp_choices()
-        if flags := next((choice for choice in choices if self.links(*choice)), None):
+        if flags := next((choice for choice in choices if self.links(THREADED_C, *choice)), None):
             for module in self.extensions:
                 if module.name in THREADED:
                     module.extra_compile_args += flags[0]
@@ -131,10 +134,10 @@ class BuildWithOpenMP(build_ext):
                 self.warn(f"leaving {flag} out of {name}: gpecore needs IEEE arithmetic")
                 command.remove(flag)
 
-    def links(self, compile_flags: list[str], link_flags: list[str]) -> bool:
+    def links(self, program: str, compile_flags: list[str], link_flags: list[str]) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "trial.c")
-            source.write_text("#include <omp.h>\nint main(void) { return omp_get_thread_num(); }\n")
+            source.write_text(program)
             try:
                 objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
                 self.compiler.link_executable(objects, "trial", folder, extra_postargs=link_flags)
@@ -169,7 +172,7 @@ class BuildForWindows(BuildWithOpenMP):
 
     def build_extensions(self) -> None:
         flags = [*WINDOWS_COMPILE_FLAGS]
-        if self.links([UNALIGNED_MOVES], []):
+        if self.links(EMPTY_C, [UNALIGNED_MOVES], []):
             flags.append(UNALIGNED_MOVES)
         else:
             self.warn("building without AVX, which needs binutils 2.38: steps will be slower")

@@ -317,6 +317,7 @@ class FollowingRun(StretchedRun):
         is_settled = trapped and self._is_settled
         # Free space is left behind as the cloud moves on. A trap, or a jump, brings the need back.
         if at.stats.steps >= at.next_review or (has_grown and not (trapped or rough)):
+            wait = max(wait, int(settings.REVIEW_BACK_OFF * at.stats.steps))
             at.next_review = at.stats.steps + wait
             peak, at.peak_error = at.peak_error, 0.0
             if is_settled and peak > settings.IDLE_SHARE * allowed:

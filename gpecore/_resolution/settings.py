@@ -233,6 +233,7 @@ IDLE_SHARE = 0.05
 SMALL_REVIEW_STEPS = 80
 LARGE_REVIEW_STEPS = 12
 TRAPPED_REVIEW_FACTOR = 4
+REVIEW_BACK_OFF = 0.7  # and at least this share of the steps so far, since late looks seldom gain
 WORTHWHILE_SHRINK = 0.82  # of an axis's nodes
 ROUGH_SHRINK = 0.55  # the same where a term has a jump, whose values are dear to make
 REALIGN_SHARE = 0.1  # of the error allowed, that a frame's new phase may add
