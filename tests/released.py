@@ -46,8 +46,9 @@ def state():
 
 
 def run(name, **more):
-    eq, how = (RUNS | LATER_RUNS)[name]
-    start, saved = gp.Basis.hermite(64).sample(cloud), [0, 0.5, 1]
+    eq, how = (RUNS | LATER_RUNS | THIRD_RUNS)[name]
+    start = gp.Basis.hermite(64).sample(cloud) if eq.dim == 1 else VORTEX
+    saved = [0, 0.5, 1]
     return gp.evolve(eq, start, 1, save_at=saved, observe={"width": width}, **how, **more)
 
 
@@ -100,14 +101,38 @@ def later_things():
     }
 
 
+def pumped(psi, t, x):
+    return np.exp(-(x**2) - 1j * t) - psi / 2
+
+
+VORTEX = gp.Basis(gp.Radial(24, charge=1)).sample(lambda r: r * np.exp(-(r**2) / 2))
+THIRD_RUNS = {  # from format 3 on
+    "round": (gp.Equation(2, 1.0, 0), {"tol": 1e-7, "adapt": True}),
+    "single": (DRIVEN, {"dt": 0.05, "dtype": np.complex64}),
+    "own": (gp.Equation(1, np.cos, terms=gp.LocalTerm(pumped)), {"dt": 0.05}),
+}
+
+
+def third_things():
+    eq = gp.Equation(2, 5.0)
+    ground = gp.ground_state(eq, VORTEX.basis)
+    terms = [gp.LocalEnergy(np.square), gp.LocalTerm(np.where), gp.Dispersion(np.cos)]
+    return {
+        "round_spectrum": gp.bogoliubov(eq, ground, 2, angular_momentum=2),
+        "equation": gp.Equation(1, np.cos, np.cosh, terms),
+        "axis": gp.Radial(4, 3, 0.5, chirp=0.1),
+    }
+
+
 def signatures():
     """Every public name, with the name, kind and default of each parameter if it has any."""
     found = {}
-    for module in (gp, gp.schemes, gp.units, gp.plot):
+    for module in (gp, gp.analysis, gp.arrays, gp.schemes, gp.units, gp.plot):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            found[path] = thing
-            if isinstance(thing, type):
+            is_dict = isinstance(thing, type) and issubclass(thing, dict)  # which has no signature
+            found[path] = None if is_dict else thing
+            if isinstance(thing, type) and not is_dict:
                 members = (member for member in dir(thing) if not member.startswith("_"))
                 own = (member for member in members if not hasattr(Exception, member))
                 found |= {f"{path}.{member}": getattr(thing, member) for member in own}
@@ -130,5 +155,7 @@ if __name__ == "__main__":
     (folder / "later.pickle").write_bytes(pickle.dumps(made := later_things()))
     for name in ("spectrum", "ensemble"):
         gp.save(folder / f"{name}.nc", made[name])
-    for name in RUNS | LATER_RUNS:
+    (folder / "third.pickle").write_bytes(pickle.dumps(made := third_things()))
+    gp.save(folder / "round_spectrum.nc", made["round_spectrum"])
+    for name in RUNS | LATER_RUNS | THIRD_RUNS:
         run(name, checkpoint=gp.Checkpoint(folder / f"{name}.nc"), callback=lambda s: s.t > 0)

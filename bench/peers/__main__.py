@@ -107,7 +107,7 @@ def draw(points):
             if curve:
                 ax.loglog(*np.transpose(curve), "o-", label=solver)
         ax.set(title=name, xlabel="seconds", ylabel="$L^2$ error")
-    panels[0, 0].legend()
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right center")
     figure.savefig(OUTPUT / "peers.png", dpi=90)
 
 

@@ -132,7 +132,9 @@ def number_array(name: str, values: object, *, finite: bool = True) -> Array:
         raise ValueError(f"{name} must be an array of numbers with rows of one length") from error
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, not {type(values).__name__} ({array.dtype})")
-    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    kind = np.complex128 if array.dtype.kind == "c" else np.float64
+    # On Windows a long double equals a double, so that astype alone would leave it its type.
+    array = array.astype(kind, copy=array.dtype.type is not kind)
     if finite and not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity: every value must be finite")
     return array

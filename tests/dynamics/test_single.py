@@ -137,7 +137,8 @@ def test_what_it_cannot_do_is_refused():
     ]:
         with pytest.raises(ValueError, match=words):
             gp.evolve(given_eq, state, 1.0, dtype=SINGLE, **how)
-    for dtype in (float, np.float32, None, "single precision", np.clongdouble):
+    longer = [np.clongdouble] * (np.dtype(np.clongdouble) != complex)  # not on Windows
+    for dtype in (float, np.float32, None, "single precision", *longer):
         with pytest.raises(ValueError, match="dtype must be"):
             gp.evolve(eq, start, 1.0, dtype=dtype)
     stepper = pickle.loads(pickle.dumps(gp.Stepper(eq, start.basis, strang(), 0.1, dtype=SINGLE)))

@@ -87,6 +87,21 @@ def test_what_format_two_added(folder, tmp_path):
         assert_allclose(resumed.observables["width"], fresh.observables["width"], 1e-6)
 
 
+def test_what_format_three_added(folder, tmp_path):
+    if folder.name < "version3":
+        pytest.skip("it has none of these")
+    pickled = pickle.loads((folder / "third.pickle").read_bytes())
+    assert repr(pickled) == repr(released.third_things())
+    spectrum = gp.load(folder / "round_spectrum.nc")
+    assert spectrum.angular_momentum == 2 and spectrum.state.basis == released.VORTEX.basis
+    assert_allclose(spectrum.u, pickled["round_spectrum"].u, rtol=0)
+    for name, (eq, _) in released.THIRD_RUNS.items():
+        path = shutil.copy(folder / f"{name}.nc", tmp_path)
+        resumed, fresh = gp.resume(eq, path, observe={"width": released.width}), released.run(name)
+        slack = 1e-5 if name == "single" else 1e-6  # its rounding differs between processors
+        assert_allclose(resumed.observables["width"], fresh.observables["width"], slack)
+
+
 def test_every_signature_still_binds(folder):
     now = released.signatures()
     for path, old in json.loads((folder / "signatures.json").read_text()).items():

@@ -5,7 +5,7 @@ import pytest
 
 import gpecore as gp
 from gpecore import schemes
-from tests.common import gaussian, lopsided, posix_only, run_python
+from tests.common import gaussian, lopsided, posix_only, run_python, skip_without_mpi
 
 EQ, BASIS = gp.Equation(2, 1.0), gp.Basis.hermite((16, 16))
 START, STRANG = BASIS.sample(lopsided), schemes.strang()
@@ -153,6 +153,8 @@ CASES = [
 
 @pytest.mark.parametrize(("word", "call"), CASES)
 def test_refusal(word, call):
+    if word == "comm":
+        skip_without_mpi()
     with pytest.raises((TypeError, ValueError), match=rf"\b({word})\b"):
         call()
 

@@ -33,7 +33,7 @@ SAYINGS = {
     "supersolid_spectrum": "the dipole mode is at 30.0 Hz",
     "supersolid": "5 droplets",
     "sweep": "energy 8.511844838",
-    "time_of_flight": "rms radii 30.630 and 14.285",
+    "time_of_flight": "rms widths 17.0 and 28.1 µm",
     "vortex_lattice": "7 found, total charge 7",
 }
 NEED_JAX = {"arrays"}  # which make test-all installs
