@@ -13,7 +13,8 @@ from gpecore._base import checks, limits
 from gpecore._base.blas import serial_blas
 from gpecore._base.precision import SINGLE, check_range, is_single
 from gpecore._base.seeds import Seed, key_from
-from gpecore._dynamics.following import ready_for_feed, refuse_moving_absorber, run_for
+from gpecore._dynamics.following import ready_for_feed
+from gpecore._dynamics.kind_of_run import refuse_moving_absorber, run_for
 from gpecore._dynamics.ranks import together
 from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import reserved

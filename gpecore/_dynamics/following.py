@@ -24,9 +24,7 @@ from gpecore._base.limits import TooLarge
 from gpecore._base.pace import Pace
 from gpecore._dynamics.adaptive import OutOfReach
 from gpecore._dynamics.breakdown import STALLED, check_blow_up, check_domains
-from gpecore._dynamics.ranks import Ranks
 from gpecore._dynamics.reach import out_of_reach
-from gpecore._dynamics.run import Run
 from gpecore._dynamics.stretches import StretchedRun
 from gpecore._physics.collapse import collapse_exponent, squeezing_energy
 from gpecore._physics.frames.flows import realigned
@@ -56,10 +54,8 @@ from gpecore._resolution.regridding import with_new_tail
 from gpecore._resolution.settings import Growth
 from gpecore._results.recording import Recorder
 from gpecore._results.task import Position, Task
-from gpecore._space.accepting import WrongBasis, box_around
 from gpecore._space.axis import Axis, any_framed, modes_of
-from gpecore._space.basis import Basis, refuse_split
-from gpecore._space.cartesian import is_round
+from gpecore._space.basis import Basis
 from gpecore._space.states import State, inherited_error, on_marked_basis, stack_of
 from gpecore._space.transfer import unframed
 
@@ -414,34 +410,3 @@ class _PilotRun(FollowingRun):
 
     def _is_overdue(self) -> bool:
         return self.work > self.most_work
-
-
-def refuse_moving_absorber(model: Model) -> None:
-    """Absorbing ends are part of the problem, so under `adapt` they must be those of a box."""
-    axes = list(model.basis.axes)
-    unbounded = [k for k in sorted(model.absorbing_axes) if not modes_of(axes[k]).evenly_spaced]
-    if unbounded and is_round(axes):
-        raise ValueError(
-            "an Absorber acts at the rim of a Radial axis, which adapt=True would move: leave "
-            "out adapt, or give a Loss with a profile"
-        )
-    for index in unbounded:
-        axes[index] = box_around(axes[index], len(axes), settings.ABSORBER_ROOM)
-    if unbounded:
-        raise WrongBasis(
-            f"an Absorber acts at the ends of the state's basis, and axis {unbounded[0]} is a "
-            "Hermite axis, whose ends adapt=True would move. Put the state on Fourier axes whose "
-            "bounds are where atoms should be absorbed",
-            axes,
-        )
-
-
-def run_for(model: Model, task: Task, ranks: Ranks) -> type[Run]:
-    """The kind of run that a task asks for, if it is possible."""
-    if not task.adapt:
-        return Run
-    refuse_moving_absorber(model)
-    refuse_split(model.basis, "adapt=True")
-    if ranks.team:
-        raise ValueError("adapt=True cannot share a run among ranks: leave out comm, or adapt")
-    return FollowingRun

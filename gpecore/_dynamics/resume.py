@@ -7,7 +7,7 @@ from typing import Any
 from gpecore._arrays.library import library_for
 from gpecore._base.blas import serial_blas
 from gpecore._base.team import Team, team_of
-from gpecore._dynamics.following import run_for
+from gpecore._dynamics.kind_of_run import run_for
 from gpecore._dynamics.ranks import together
 from gpecore._dynamics.run import checked_options
 from gpecore._files.atomic import checked_path, reserved

@@ -1,5 +1,6 @@
 """A plan binds an equation, a basis and schemes into tables and scratch space for the engine."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -131,7 +132,11 @@ def _chain_rows(recipe: Recipe, state_bytes: int, side_by_side: bool, sector: Se
     room = (
         len(recipe.chains) if side_by_side else min(int(CHAIN_BYTES // state_bytes), MOST_WAITING)
     )
-    return max(1, min(len(recipe.chains), room))
+    rows = max(1, min(len(recipe.chains), room))
+    if len(recipe.weights) > 1:  # it stands for the smaller recipes of a run by tolerance too
+        return rows
+    passes = math.ceil(len(recipe.chains) / rows)
+    return math.ceil(len(recipe.chains) / passes)  # fewer rows for as many passes spare the cache
 
 
 class Plan:

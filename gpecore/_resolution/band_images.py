@@ -35,9 +35,7 @@ def band_image_error(model: Model, state: State, open_axes: Iterable[int]) -> Ba
         spacing = sum(kinetic_per_atom(state, k) for k in axes) or math.inf
         for band in model.bands:
             near, far = (IMAGES * float(each @ shares[index]) for each in band.far_kernels[index])
-            power = (
-                math.log2(near / far) if near > far > 0 else SLOWEST_FALL if far else FASTEST_FALL
-            )
+            power = math.log2(max(near / far, 1.0)) if far else FASTEST_FALL
             if band.by_axis is None:  # its cusp is a point, which few of the waves across are near
                 near *= float(np.prod([shares[k][0] for k in axes if k != index]))
                 power += len(axes) - 1
