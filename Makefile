@@ -94,13 +94,14 @@ bench-peers: build $(VENV)/test.installed
 bench-compare: $(VENV)/ready
 	$(BIN)/python -m bench.compare $(BASE) $(NEW)
 
+# AddressSanitizer reserves terabytes, so it cannot run the test that limits the address space.
 sanitize: build $(VENV)/test.installed
 	GPECORE_SANITIZE=1 $(BIN)/python setup.py --quiet build \
 		--build-lib build/sanitized/lib --build-temp build/sanitized/objects
 	cp -r tests bench pyproject.toml build/sanitized/lib
 	cd build/sanitized/lib && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-		$(BIN)/python -m pytest -q --capture=sys -k "not public" \
+		$(BIN)/python -m pytest -q --capture=sys -k "not public and not a_basis_beyond_the_memory" \
 		tests/space/test_space.py tests/usage/test_bad_input.py \
 		$(addprefix tests/dynamics/test_,kernels.py schemes.py evolve.py single.py formulas.py) \
 		$(addprefix tests/physics/test_,terms.py rotation.py mixtures.py nonlocal.py spinors.py projected.py) \
