@@ -129,14 +129,13 @@ def _chain_rows(recipe: Recipe, state_bytes: int, side_by_side: bool, sector: Se
     """The chains that are kept until one pass adds them to the step."""
     if sector.slab.split:
         return 1
-    room = (
-        len(recipe.chains) if side_by_side else min(int(CHAIN_BYTES // state_bytes), MOST_WAITING)
-    )
-    rows = max(1, min(len(recipe.chains), room))
+    chains = max(1, len(recipe.chains))  # a rank that shares them may have none
+    room = chains if side_by_side else min(int(CHAIN_BYTES // state_bytes), MOST_WAITING)
+    rows = max(1, min(chains, room))
     if len(recipe.weights) > 1:  # it stands for the smaller recipes of a run by tolerance too
         return rows
-    passes = math.ceil(len(recipe.chains) / rows)
-    return math.ceil(len(recipe.chains) / passes)  # fewer rows for as many passes spare the cache
+    passes = math.ceil(chains / rows)
+    return math.ceil(chains / passes)  # fewer rows for as many passes spare the cache
 
 
 class Plan:
