@@ -23,7 +23,7 @@ from gpecore._dynamics.breakdown import check_blow_up, check_domains
 from gpecore._dynamics.propagators.base import PAUSE_SECONDS, Method, Propagator
 from gpecore._dynamics.propagators.choice import propagator_for
 from gpecore._dynamics.ranks import Ranks
-from gpecore._dynamics.runaway import warn_of_runaway
+from gpecore._dynamics.runaway import warn_of_empty_gain, warn_of_runaway
 from gpecore._dynamics.stepping import NEVER, FixedSteps, Pause
 from gpecore._dynamics.timeline import Timeline
 from gpecore._dynamics.watch import watch_for
@@ -154,6 +154,7 @@ class Run:
         self._checkpoint(now=True)
         result = self.result()
         warn_of_runaway(self.model, self.at, self._duration, result)
+        warn_of_empty_gain(self._model_on(result.state.basis), self.at, self.task.t_start, result)
         return result
 
     def _last_sound_state(self) -> State:

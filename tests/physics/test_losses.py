@@ -99,3 +99,31 @@ def test_a_runaway_says_that_it_amplifies_errors():
     assert gp.evolve(eq, start, 0.8, tol=1e-6).state.mass == pytest.approx(5, rel=0.02)
     with pytest.warns(UserWarning, match="ran away"):
         gp.evolve(eq, start, 0.99, tol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [gp.Damping(0.2, 10.0)],
+        [gp.Loss(-4.0), gp.Loss(40.0, 2)],
+        [gp.Loss(lambda t: -2.0 - t), gp.Loss(40.0, 2)],
+        [gp.LocalTerm(lambda psi, t, x: 2 * psi * (1 - 10 * abs(psi) ** 2))],
+    ],
+)
+def test_gain_in_empty_space_says_that_it_amplifies_errors(terms):
+    """The cloud saturates, and a faint wave beside it grows as exp(2 t) on average."""
+    eq = gp.Equation(1, 20.0, 0, terms)
+    start = gp.sample(gaussian, 1)
+    gp.evolve(eq, start, 1.0, tol=1e-4, adapt=True)
+    with pytest.warns(UserWarning, match="empty space"):
+        gp.evolve(eq, start, 3.0, tol=1e-4, adapt=True)
+
+
+def test_gain_that_the_cloud_shares_or_a_trap_confines_gives_no_warning():
+    start = gp.sample(gaussian, 1)
+    free = gp.evolve(gp.Equation(1, 0.0, 0, [gp.Loss(-4.0)]), start, 3.0, tol=1e-6, adapt=True)
+    assert free.state.mass == pytest.approx(start.mass * np.exp(12), rel=1e-5)
+    eq = gp.Equation(1, 20.0, terms=[gp.Damping(0.2, 10.0)])
+    held = gp.evolve(eq, start, 10.0, tol=1e-4, adapt=True)
+    thomas_fermi = 4 / 3 * 10.0 * np.sqrt(20.0) / 20.0
+    assert held.state.mass == pytest.approx(thomas_fermi, rel=0.01)
