@@ -55,6 +55,11 @@ class Line(NamedTuple):
         return self.low + self.spacing * (np.arange(self.n) + 0.5 * (not self.modes.periodic))
 
 
+def nearest_images(offsets: Reals, periods: Reals) -> Reals:
+    """A period is 0 along an axis that has none."""
+    return np.asarray(offsets - periods * np.rint(offsets / np.where(periods, periods, 1)))
+
+
 def fast_even(least: float) -> int:
     """The first even size from there on that our FFT takes."""
     return next(n for n in itertools.count(2 * math.ceil(least / 2 - 1e-9), 2) if fast_radices(n))

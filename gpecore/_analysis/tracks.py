@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpecore._analysis.arguments import checked_threshold, components_of, kept_states
-from gpecore._analysis.grids import lines_of, refined, values_on
+from gpecore._analysis.grids import lines_of, nearest_images, refined, values_on
 from gpecore._analysis.interior import interior
 from gpecore._base.types import Array, Reals
 from gpecore._physics.vortices import find_vortices
@@ -84,9 +84,7 @@ class _Snapshot(NamedTuple):
 
     def offsets(self, first: Reals, second: Reals) -> Reals:
         """From each of the first to the nearest image of each of the second."""
-        offsets = second.reshape(1, -1, 2) - first.reshape(-1, 1, 2)
-        turns = np.rint(offsets / np.where(self.periods, self.periods, 1))
-        return np.asarray(offsets - self.periods * turns)
+        return nearest_images(second.reshape(1, -1, 2) - first.reshape(-1, 1, 2), self.periods)
 
     def distances(self, first: Reals, second: Reals) -> Reals:
         return np.asarray(np.linalg.norm(self.offsets(first, second), axis=-1))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpecore._analysis.arguments import checked_threshold, components_of
-from gpecore._analysis.grids import Line, lines_of, moved, refined, values_on
+from gpecore._analysis.grids import Line, lines_of, moved, nearest_images, refined, values_on
 from gpecore._analysis.interior import interior
 from gpecore._analysis.piercings import Piercings, piercings
 from gpecore._base.types import Array, Reals
@@ -49,11 +49,6 @@ class VortexLine:
         return f"VortexLine({kind}, length={self.length:.6g}, {len(self.points)} points)"
 
 
-def _within(offsets: Reals, periods: Reals) -> Reals:
-    """The nearest images. A period is 0 along an axis that has none."""
-    return np.asarray(offsets - periods * np.rint(offsets / np.where(periods, periods, 1)))
-
-
 def _successors(found: Piercings, shape: Array, periods: Reals) -> Array:
     """The face through which each one's line leaves the cell that it enters, or -1.
 
@@ -72,7 +67,7 @@ def _successors(found: Piercings, shape: Array, periods: Reals) -> Array:
     successors = np.where(is_plain, exits.take(first, mode="clip"), -1)
     for face in entries[np.unique(start[~is_plain & (last > first)])]:
         ins, outs = entries[start[face] : end[face]], exits[first[face] : last[face]]
-        ways = _within(found.positions[ins, None] - found.positions[outs], periods)
+        ways = nearest_images(found.positions[ins, None] - found.positions[outs], periods)
         rows, columns = linear_sum_assignment(np.linalg.norm(ways, axis=-1))
         successors[ins[rows]] = outs[columns]
     return successors
@@ -101,7 +96,7 @@ def _joined(found: Piercings, lines: Sequence[Line], component: int) -> Iterator
     strays = np.abs(found.positions - found.corners - 0.5).max(axis=1) > 0.5 + STRAY
     for chain, closed in _chains(_successors(found, shape, periods)):
         cells = found.positions[chain]
-        sides = _within(np.diff(cells, axis=0, append=cells[:1]), periods)
+        sides = nearest_images(np.diff(cells, axis=0, append=cells[:1]), periods)
         cells = np.cumsum(np.vstack([cells[0], sides]), axis=0)
         back = cells[-1] - cells[0]  # whole periods, if it winds round the box
         # Most of a double line's faces may be strays, and then it has no others.
